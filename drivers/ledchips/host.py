@@ -1,0 +1,113 @@
+"""What a driver needs from the machine that it runs on: a bus, pins and time."""
+
+import errno
+import math
+from collections.abc import Iterable
+from typing import Protocol
+
+
+class NackError(OSError):
+    """Nothing acknowledged an I²C address or data byte."""
+
+    def __init__(self, address: int, detail: str = "") -> None:
+        text = f"no acknowledge from I²C address 0x{address:02X}"
+        super().__init__(errno.ENXIO, f"{text}: {detail}" if detail else text)
+        self.address = address
+        self._detail = detail
+
+    def __reduce__(self) -> tuple[type["NackError"], tuple[int, str]]:
+        return type(self), (self.address, self._detail)
+
+
+class I2C(Protocol):
+    """An I²C controller. Addresses have seven bits; no acknowledge raises `NackError`."""
+
+    def write(self, address: int, data: bytes) -> None:
+        """START, address, `data`, STOP. Empty `data` only probes the address."""
+
+    def read(self, address: int, count: int) -> bytes:
+        """START, address, `count` bytes from the target, STOP."""
+
+    def write_read(self, address: int, data: bytes, count: int) -> bytes:
+        """A write, a repeated START and a read, with one STOP at the end."""
+
+
+class Pin(Protocol):
+    """A digital output."""
+
+    def set(self, level: int) -> None:
+        """Drive the pin to 0 or 1."""
+
+    def play(self, waveform: Iterable[tuple[int, float]]) -> None:
+        """Send `(level, seconds)` pairs without a gap. The pin keeps its last level."""
+
+    def pwm(self, frequency: float, duty: float) -> None:
+        """Run at `frequency` hertz, high for `duty` (0 to 1), until the pin is next driven."""
+
+
+class Host(Protocol):
+    """The only way from a driver to its chip."""
+
+    @property
+    def i2c(self) -> I2C:
+        """The I²C bus."""
+
+    def pin(self, name: str) -> Pin:
+        """The output wired to the chip's pin `name`."""
+
+    def sleep(self, seconds: float) -> None:
+        """Wait for at least `seconds`."""
+
+    def now(self) -> float:
+        """Seconds on a clock that never runs backwards."""
+
+
+# Every host refuses the same arguments in the same words, before any pin moves.
+
+
+def check_address(address: int) -> int:
+    if not isinstance(address, int) or address < 0 or address > 0xFF:
+        raise ValueError(f"an I²C address is an integer from 0x00 to 0x7F, not {address!r}")
+    if address > 0x7F:
+        raise ValueError(
+            f"I²C address 0x{address:02X} has eight bits; "
+            f"without its direction bit it is 0x{address >> 1:02X}"
+        )
+    return address
+
+
+def check_data(data: bytes) -> bytes:
+    if isinstance(data, int | str):  # bytes(3) would be three zeros
+        raise TypeError(f"I²C data must be bytes, not {data!r}")
+    return bytes(data)
+
+
+def check_count(count: int) -> int:
+    if not isinstance(count, int) or count < 1:
+        raise ValueError(f"an I²C read takes at least one byte, not {count!r}")
+    return count
+
+
+def check_level(level: int) -> int:
+    if level not in (0, 1):
+        raise ValueError(f"a pin level is 0 or 1, not {level!r}")
+    return int(level)
+
+
+def check_seconds(seconds: float) -> float:
+    if not 0 <= seconds < math.inf:
+        raise ValueError(
+            f"a time cannot be negative or endless: give 0 or more seconds, not {seconds!r}"
+        )
+    return seconds
+
+
+def check_waveform(waveform: Iterable[tuple[int, float]]) -> list[tuple[int, float]]:
+    return [(check_level(level), check_seconds(seconds)) for level, seconds in waveform]
+
+
+def check_pwm(frequency: float, duty: float) -> None:
+    if not 0 < frequency < math.inf:
+        raise ValueError(f"a PWM frequency is above 0 Hz, not {frequency!r}")
+    if not 0 <= duty <= 1:
+        raise ValueError(f"a PWM duty is from 0 to 1, not {duty!r}")
