@@ -1,0 +1,17 @@
+"""Helpers that many tests share."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def need(tool):
+    """The path of a system tool. Without it the test skips, except in CI, where it fails."""
+    path = shutil.which(tool, path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
+    return path
