@@ -1,0 +1,104 @@
+"""What all five drivers share: their life cycle and their control pins."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Self
+
+from ledchips.host import Host, Pin
+
+
+class Line:
+    """A control pin, looked up on the host at its first use. `None` names a pin that is tied."""
+
+    def __init__(self, host: Host, name: str | None, keyword: str) -> None:
+        self._host = host
+        self._name = name
+        self._keyword = keyword
+        self._frequency: float | None = None  # of the PWM that we left running
+        self.tied = name is None
+
+    @cached_property
+    def pin(self) -> Pin:
+        if self._name is None:
+            raise RuntimeError(
+                f"this needs a pin that the host drives, but {self._keyword}=None says "
+                "that it is tied on the board"
+            )
+        return self._host.pin(self._name)
+
+    def require(self) -> None:
+        """Raise now if the pin cannot be driven, before a command is half sent."""
+        _ = self.pin
+
+    def park(self) -> None:
+        """Drive the pin low if the host has it. A board need not wire a pin that it never uses."""
+        if self.tied:
+            return
+        try:
+            pin = self.pin
+        except (ValueError, LookupError):
+            return
+        pin.set(0)
+        self._frequency = None
+
+    def modulate(self, frequency: float, duty: float) -> None:
+        """Run PWM, or hold the pin still at a duty of 0 or 1. No running period is cut short."""
+        if 0 < duty < 1:
+            self.pin.pwm(frequency, duty)
+            self._frequency = frequency
+        elif self._frequency is not None:
+            self.pin.pwm(self._frequency, duty)
+            self._frequency = None
+        else:
+            self.pin.set(int(duty))
+
+
+class Driver(ABC):
+    """One chip on one `Host`. Making a driver moves no pin; `with` enables and shuts down."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._enabled = False
+
+    def enable(self) -> None:
+        """Start the chip afresh, with every output off, whatever state it was left in."""
+        self._enabled = False
+        self._start()
+        self._enabled = True
+
+    def attach(self) -> None:
+        """Take over a running chip as it is. One that cannot be read is enabled afresh."""
+        self.enable()
+
+    def shutdown(self) -> None:
+        """Turn everything off. The chip forgets its settings."""
+        self._enabled = False
+        self._stop()
+
+    @abstractmethod
+    def set_backlight(self, ma: float) -> float:
+        """Light the main bank at the step nearest `ma` for each LED, and return it. 0 is off."""
+
+    @abstractmethod
+    def resync(self) -> None:
+        """Bring the chip back to what this driver last set, after a glitch or a brown-out."""
+
+    def __enter__(self) -> Self:
+        self.enable()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.shutdown()
+
+    @abstractmethod
+    def _start(self) -> None: ...
+
+    @abstractmethod
+    def _stop(self) -> None: ...
+
+    def _check_enabled(self) -> None:
+        if not self._enabled:
+            raise RuntimeError(
+                f"the {type(self).__name__} is not enabled: call enable() first, "
+                "or use the driver in a `with` block"
+            )

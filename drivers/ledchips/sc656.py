@@ -1,0 +1,110 @@
+"""The SC656: seven sinks in one or two banks, each set by the duty of PWM on its enable pin."""
+
+from dataclasses import dataclass
+
+from ledchips._driver import Driver, Line
+from ledchips._units import within
+from ledchips.host import Host
+
+GAIN_MA_OHMS = 100_000  # full scale is 100 V / R_ISET
+R_ISET_OHMS = (4e3, 200e3)
+
+# Low frequencies give the chip's sampler, and any host's timer, the finest steps of duty.
+_USUAL_HZ = 1_000
+_SLOWEST_HZ = 250  # the chip takes 200 Hz or more
+_SHORTEST = 2e-6  # high or low; the chip needs highs of 1 µs
+_T_OFF = 16e-3  # 15 ms or more
+_T_SETTLE = 1.0  # twice the typical settling time
+
+
+@dataclass
+class _Bank:
+    line: Line
+    full_scale: float
+    duty: float = 0.0
+
+
+class SC656(Driver):
+    """An SC656 with `r_isetm` ohms on ISETM and, if it has a sub bank, `r_isets` on ISETS.
+
+    `enm` and `ens` name the host's pins; `None` says that the board ties the pin.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        r_isetm: float,
+        r_isets: float | None = None,
+        *,
+        enm: str | None = "ENM",
+        ens: str | None = "ENS",
+    ) -> None:
+        super().__init__(host)
+        self._banks = [_Bank(Line(host, enm, "enm"), _full_scale(r_isetm, "r_isetm"))]
+        if r_isets is not None:
+            self._banks.append(_Bank(Line(host, ens, "ens"), _full_scale(r_isets, "r_isets")))
+
+    def set_backlight(self, ma: float, *, wait: bool = False) -> float:
+        """Light the main bank at 0 to 100 V / `r_isetm` each, and return the current set.
+
+        The chip glides there in about half a second; `wait` returns once it has settled.
+        """
+        return self._set_bank(self._banks[0], "main", ma, wait)
+
+    def set_sub_backlight(self, ma: float, *, wait: bool = False) -> float:
+        """Light the sub bank at 0 to 100 V / `r_isets` each."""
+        if len(self._banks) == 1:
+            raise RuntimeError("the SC656 driver knows of no sub bank: give it r_isets")
+        return self._set_bank(self._banks[1], "sub", ma, wait)
+
+    def resync(self) -> None:
+        """Drive the pins again. The chip keeps no settings of its own."""
+        self._check_enabled()
+        for bank in self._banks:
+            if bank.duty:
+                bank.line.modulate(_frequency(bank.duty), bank.duty)
+            else:
+                bank.line.park()
+        self._host.sleep(_T_OFF)
+
+    def _start(self) -> None:
+        self._stop()  # it has no state that is both enabled and dark
+
+    def _stop(self) -> None:
+        main = self._banks[0].line
+        if not main.tied:
+            main.require()
+        for bank in self._banks:
+            if bank.duty:
+                bank.line.modulate(_USUAL_HZ, 0)
+                bank.duty = 0
+            else:
+                bank.line.park()
+        self._host.sleep(_T_OFF)
+
+    def _set_bank(self, bank: _Bank, name: str, ma: float, wait: bool) -> float:
+        ma = within(ma, 0, bank.full_scale, f"this SC656's {name} bank current", "mA")
+        self._check_enabled()
+        asked = ma / bank.full_scale
+        duty, was_lit = _playable(asked), bank.duty > 0
+        bank.line.modulate(_frequency(duty), duty)
+        bank.duty = duty
+        if duty and wait:
+            self._host.sleep(_T_SETTLE)
+        elif was_lit and not duty:
+            self._host.sleep(_T_OFF)  # a shorter low may or may not turn the bank off
+        return float(ma) if duty == asked else duty * bank.full_scale
+
+
+def _full_scale(ohms: float, keyword: str) -> float:
+    return GAIN_MA_OHMS / within(ohms, *R_ISET_OHMS, keyword, "ohms")
+
+
+def _frequency(duty: float) -> float:
+    return _USUAL_HZ if duty >= _SHORTEST * _USUAL_HZ else _SLOWEST_HZ
+
+
+def _playable(duty: float) -> float:
+    """The nearest duty that needs no pulse shorter than `_SHORTEST`."""
+    least, most = _SHORTEST * _SLOWEST_HZ, 1 - _SHORTEST * _USUAL_HZ
+    return min((0.0, min(max(duty, least), most), 1.0), key=lambda choice: abs(choice - duty))
