@@ -36,7 +36,7 @@ class _Fade(NamedTuple):
     target: int = 0
     step: float = FADE_STEPS[0]
     sent: float = 0.0  # when its write began
-    landed: float = 0.0  # and when that had surely arrived
+    landed: float = 0.0  # and when the chip had surely begun to keep this pace
 
     def code(self, now: float) -> int:
         """The code that a write beginning `now` will find."""
@@ -214,9 +214,15 @@ class SC627A(I2CDriver):
         sent = self._host.now()
         super()._write(register, value)
         if register == _BACKLIGHT:
-            target, step = value & _LEVEL, FADE_STEPS[value >> _RATE_SHIFT]
-            start = self._fade.code(sent) if value & _FADE_EN else target
-            self._fade = _Fade(start, target, step, sent, self._host.now())
+            self._track_fade(value, sent)
+
+    def _track_fade(self, value: int, sent: float) -> None:
+        old, target, step = self._fade, value & _LEVEL, FADE_STEPS[value >> _RATE_SHIFT]
+        if not value & _FADE_EN:
+            self._fade = _Fade(target, target)
+        elif (target, step) != (old.target, old.step):
+            under_way = old.step if old.code(sent) != old.target else 0  # may keep its length
+            self._fade = _Fade(old.code(sent), target, step, sent, self._host.now() + under_way)
 
     def _apply_sinks(self) -> None:
         if self._shadow[_ENABLE]:

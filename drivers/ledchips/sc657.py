@@ -162,10 +162,9 @@ class SC657(RegisterDriver):
         # A fade that is redirected may be anywhere that it has been heading since it was at rest.
         places = (self._fade.lowest, self._fade.highest, before) if running else (before,)
         lowest, highest = min(places), max(places)
-        steps = max(highest - target, target - lowest) + 1
-        lit = (min(place for place in (*places, 31) if place) - _DIMMEST) * step
-        lit_until = min(now + lit, self._fade.lit_until) if running and not before else now + lit
-        self._fade = _Fade(lowest, highest, now + steps * step, lit_until)
+        spare = max(FADE_CODES) if running else step  # the step under way may keep its length
+        over = now + max(highest - target, target - lowest) * step + spare
+        self._fade = _Fade(lowest, highest, over, now + (lowest - _DIMMEST) * step)
 
     def _finish_fade(self) -> None:
         self._host.sleep(max(0, self._fade.over - self._host.now()))
