@@ -1,0 +1,77 @@
+"""What every capture format offers, and the limits that all of them share."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import BinaryIO
+
+NS = 10**9  # nanoseconds in a second
+MAX_BYTES = 4 << 30  # of a file, and of the samples that a .sr file expands to
+MAX_CHANGES = 20_000_000
+MAX_SECONDS = 24 * 3600
+MAX_LINE = 65_536  # characters
+MAX_CHANNELS = 100_000  # a simulator's VCD lists every net
+
+Change = tuple[int, int]  # (time in ns, levels with one bit a channel)
+
+_RATE = re.compile(r"(\d{1,12}(?:[.,]\d{1,12})?(?:e\d)?)\s*([kmg]?)(?:hz|s/s|sa/s|sps)?", re.I)
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
+
+
+class CaptureError(ValueError):
+    """A capture is damaged, ambiguous or too large, or lacks a channel."""
+
+
+class Capture(ABC):
+    """An open capture. Its header has been read; `changes` streams the rest, once."""
+
+    channels: list[str]
+    #: Samples a second, where the file or the user states it.
+    sample_rate: Fraction | None = None
+    #: The smallest step, in ns, that the format can express.
+    tick: Fraction = Fraction(1)
+    #: Whether files of this kind always come from sampling, never from a simulator.
+    sampled = True
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self.path = path
+        self._file = file
+        self.size = path.stat().st_size
+
+    @abstractmethod
+    def changes(self, columns: Sequence[int], pulled_up: int = 0) -> Iterator[Change]:
+        """The first levels, each later change, and the levels again when the capture ends.
+
+        Bit `n` of the levels is channel `columns[n]`. A channel that nothing drives has
+        its bit of `pulled_up`. Times never fall, and the last of equal times holds.
+        """
+
+    @property
+    def progress(self) -> float:
+        """The share of the file that has been read."""
+        return min(1.0, self._file.tell() / self.size)
+
+    def error(self, cause: str, line: int | None = None) -> CaptureError:
+        where = f"{self.path}, line {line}" if line else str(self.path)
+        return CaptureError(f"{where}: {cause}")
+
+
+def parse_rate(text: str) -> Fraction | None:
+    """Hertz from `24 MHz`, `500k` or `1e6`; None if the text is no usable rate."""
+    match = _RATE.fullmatch(text.strip())
+    if match is None:
+        return None
+    rate = Fraction(match[1].replace(",", ".")) * _PREFIXES[match[2].lower()]
+    return rate if 1 <= rate <= 10**12 else None
+
+
+def scale(count: int, step: Fraction) -> int:
+    """`count` steps of `step` ns, to the nearest ns."""
+    return (2 * count * step.numerator + step.denominator) // (2 * step.denominator)
+
+
+def quote(text: str, width: int = 60) -> str:
+    """Text from a file, cut short and made safe for a terminal."""
+    return repr(text if len(text) <= width else text[:width] + "…")

@@ -1,0 +1,82 @@
+"""Reads a capture to its end before anything is simulated, keeping its edges on disk.
+
+So damage on the last line is refused in seconds, and the sample period is known from the start.
+"""
+
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from typing import BinaryIO
+
+from ledtwin.captures.base import MAX_CHANGES, MAX_SECONDS, NS, Capture, Change
+from ledtwin.captures.period import Grid
+
+BATCH = 4096  # changes
+
+
+class Spool:
+    """The chosen channels of a capture. Times are in ns."""
+
+    start: int  # on the capture's own clock
+    first: int  # the levels then
+    duration: int
+    count: int  # changes after the start
+    period: int
+    period_inferred: bool
+
+    def __init__(
+        self,
+        capture: Capture,
+        columns: Sequence[int],
+        pulled_up: int,
+        file: BinaryIO,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._file = file
+        self.count = 0
+        changes = _settled(capture.changes(columns, pulled_up))
+        self.start, self.first = next(changes)
+        grid, batch = Grid(), array("q")
+        self.duration, levels, edge = 0, self.first, 0
+        for time, new in changes:
+            self.duration = time - self.start
+            if self.duration > MAX_SECONDS * NS:
+                raise capture.error(
+                    f"the capture lasts more than {MAX_SECONDS // 3600} hours, which is the "
+                    "limit; is the unit of time right?"
+                )
+            if new == levels:
+                continue
+            if self.count:  # the start of an export need not be on a sample
+                grid.add(time - edge)
+            levels, edge = new, time
+            batch.extend((self.duration, new))
+            self.count += 1
+            if self.count > MAX_CHANGES:
+                raise capture.error(
+                    f"more than {MAX_CHANGES:,} edges, which is the limit; export a shorter range"
+                )
+            if self.count % BATCH == 0:
+                file.write(batch)
+                del batch[:]
+                progress(capture.progress)
+        file.write(batch)
+        if abs(self.start) >= 1 << 63:
+            raise capture.error("the first time is out of range; is the unit of time right?")
+        self.period, self.period_inferred = grid.period(capture)
+
+    def batches(self) -> Iterator[list[Change]]:
+        """The changes, with times counted from the start."""
+        self._file.seek(0)
+        while data := self._file.read(BATCH * 16):
+            batch = array("q", data)
+            yield list(zip(batch[::2], batch[1::2], strict=True))
+
+
+def _settled(changes: Iterator[Change]) -> Iterator[Change]:
+    """The last of the changes at each time."""
+    held = next(changes)
+    for change in changes:
+        if change[0] != held[0]:
+            yield held
+        held = change
+    yield held
