@@ -1,0 +1,80 @@
+"""One self-contained HTML page that shows a run."""
+
+import html
+import json
+import os
+from collections.abc import Iterable
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from ledtwin.board import Board
+from ledtwin.errors import LedtwinError
+from ledtwin.report import data
+from ledtwin.trace import Trace
+
+__all__ = ["check_report", "write_report"]
+
+
+def check_report(path: str | os.PathLike[str]) -> None:
+    """Raise now what `write_report` would raise after a long run."""
+    _plotly()
+    path = Path(path)
+    if path.is_dir():
+        raise LedtwinError(f"cannot write the report {path}: it is a folder")
+    existing = next(place for place in (path, *path.absolute().parents) if place.exists())
+    if not os.access(existing, os.W_OK) or not (existing == path or existing.is_dir()):
+        raise LedtwinError(f"cannot write the report {path}: {existing} is not a writable place")
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    *,
+    board: Board,
+    trace: Trace,
+    transfers: Iterable[data.Transfer],
+    violations: Iterable[data.Finding],
+    title: str,
+    notes: Iterable[str] = (),
+    start: int = 0,
+    shift: int = 0,
+) -> None:
+    """Write the page. Without the `report` extra this raises `LedtwinError`.
+
+    The trace is shown from `start` on, with `shift` added to its times; both are in ns.
+    Transfers and violations are shown at the times that they state.
+    """
+    check_report(path)
+    notes = list(notes)
+    if trace.start > start:
+        notes.append(
+            "The run was too long to keep whole: some lines begin at "
+            f"{(trace.start + shift) / 1e9:.6f} s."
+        )
+    findings = data.findings(violations)
+    run = {
+        "start": start + shift,
+        "end": max(start, trace.end) + shift,
+        "notes": notes,
+        "verdict": data.verdict(finding["label"] for finding in findings),
+        "chips": data.outputs(board, trace, start, shift),
+        "pins": data.pins(board, trace, start, shift),
+        "transfers": data.transfers(transfers),
+        "findings": findings,
+    }
+    page = Template((files(__name__) / "page.html").read_text("utf-8")).substitute(
+        title=html.escape(title),
+        run=json.dumps(run, separators=(",", ":")).replace("<", "\\u003c"),  # no </script>
+        plotly=_plotly(),
+        script=(files(__name__) / "page.js").read_text("utf-8"),
+    )
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(page, "utf-8", "replace")
+
+
+def _plotly() -> str:
+    try:
+        from plotly.offline import get_plotlyjs
+    except ImportError:
+        raise LedtwinError("a report needs plotly: pip install 'ledtwin[report]'") from None
+    return str(get_plotlyjs())

@@ -1,0 +1,124 @@
+"""Turns a run into the plain data that `page.js` draws. Times on the page are in nanoseconds."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any, Protocol
+
+from ledtwin.board import CHIP_PULL, LINES, Board, Kind
+from ledtwin.trace import Series, Trace
+
+Json = dict[str, Any]
+
+_UNITS: dict[Kind, str] = {"sink": "mA", "ldo": "V"}
+
+
+class Transfer(Protocol):
+    @property
+    def time(self) -> float: ...
+    @property
+    def end(self) -> float: ...
+    @property
+    def chip(self) -> str | None: ...
+    @property
+    def text(self) -> str: ...
+
+
+class Finding(Protocol):
+    """A violation, or a replay's mismatch."""
+
+    @property
+    def time(self) -> float: ...
+    @property
+    def since(self) -> float: ...
+    @property
+    def severity(self) -> str: ...
+    @property
+    def chip(self) -> str | None: ...
+    @property
+    def message(self) -> str: ...
+
+
+def _ns(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+def _changes(series: Series, start: int) -> Iterator[tuple[int, int]]:
+    return chain([(start, series.at(start))], series.since(start + 1))
+
+
+def _line(name: str, changes: Iterable[tuple[int, float]], shift: int) -> Json:
+    """Each time is stored as the gap from the one before, which makes the page smaller."""
+    gaps: list[int] = []
+    values: list[float] = []
+    last = -shift
+    for time, value in changes:
+        if not values or value != values[-1]:
+            gaps.append(time - last)
+            values.append(value)
+            last = time
+    return {"name": name, "gaps": gaps, "values": values, "peak": max(values)}
+
+
+def pins(board: Board, trace: Trace, start: int, shift: int) -> list[Json]:
+    series = trace.series[LINES]
+    start = max(start, series.start)
+    lines = [
+        _line(name, ((time, word >> bit & 1) for time, word in _changes(series, start)), shift)
+        for bit, name in board.line_names.items()
+    ]
+    if board.has_i2c:
+        released = ((time, int(not word & CHIP_PULL)) for time, word in _changes(series, start))
+        lines.insert(2, _line("SDA (chip)", released, shift) | {"derived": True})
+    return lines
+
+
+def outputs(board: Board, trace: Trace, start: int, shift: int) -> list[Json]:
+    """A panel for each chip's currents, and for its LDOs if one was on."""
+    panels = []
+    for chip in board.chips:
+        for kind, unit in _UNITS.items():
+            lines: list[Json] = []
+            for number, channel in board.outputs(chip, kind).items():
+                series = trace.series[number]
+                changes = _changes(series, max(start, series.start))
+                line = _line(channel.name, ((t, channel.scale(n)) for t, n in changes), shift)
+                for other in lines:  # sinks that did the same would hide each other
+                    if (other["gaps"], other["values"]) == (line["gaps"], line["values"]):
+                        other["name"] += f" {channel.name}"
+                        break
+                else:
+                    lines.append(line)
+            if kind == "sink" or any(line["peak"] for line in lines):
+                panels.append({"name": chip, "unit": unit, "lines": lines})
+    return panels
+
+
+def transfers(items: Iterable[Transfer]) -> list[Json]:
+    return [
+        {"time": _ns(item.time), "end": _ns(item.end), "label": item.chip or "", "text": item.text}
+        for item in sorted(items, key=lambda item: item.time)
+    ]
+
+
+def findings(items: Iterable[Finding]) -> list[Json]:
+    return [
+        {
+            "from": _ns(item.since),
+            "time": _ns(item.time),
+            "end": _ns(item.time),
+            "label": item.severity,
+            "text": f"{item.chip}: {item.message}" if item.chip else item.message,
+        }
+        for item in sorted(items, key=lambda item: item.time)
+    ]
+
+
+def verdict(severities: Iterable[str]) -> str:
+    """Such as "1 error, 2 warnings"."""
+    plurals = {"mismatch": "mismatches"}
+    counts = [
+        f"{count:,} {severity if count == 1 else plurals.get(severity, severity + 's')}"
+        for severity, count in sorted(Counter(severities).items())
+    ]
+    return ", ".join(counts) or "no violations"
