@@ -1,0 +1,5 @@
+"""Real hardware through an FTDI USB adapter."""
+
+from ledchips.ftdi.host import FtdiHost
+
+__all__ = ["FtdiHost"]

@@ -1,0 +1,181 @@
+"""One MPSSE port: opening it, exchanging commands for answers, and keeping PWM fed."""
+
+import contextlib
+import errno
+import threading
+from collections.abc import Callable, Iterator
+
+from pyftdi.ftdi import Ftdi
+from pyftdi.usbtools import UsbTools, UsbToolsError
+
+from ledchips.ftdi import feeder
+from ledchips.ftdi.stream import TICK, Stream
+
+PATIENCE = 2.0  # seconds that an adapter may be late
+# The MPSSE answers an opcode that it does not know with 0xFA and that opcode.
+UNKNOWN_OPCODE = 0xAB
+ECHO = bytes([0xFA, UNKNOWN_OPCODE])
+
+
+class Port:
+    def __init__(self, url: str, outputs: int, now: Callable[[], float]) -> None:
+        self._url = url
+        self._now = now
+        self._stream = Stream(outputs)
+        self._lock = threading.Lock()
+        self._turnstile = threading.Lock()
+        self._feeding = False
+        self._failure: OSError | None = None
+        self._in_step = False  # every answer so far has been read
+        self._ftdi = Ftdi()
+        try:
+            self._open(outputs)
+        except BaseException:
+            self._release()
+            raise
+
+    def exchange(self, compose: Callable[[Stream], object]) -> bytes:
+        """Send what `compose` adds to the stream, wait until it has played, return its samples.
+
+        If `compose` raises, nothing is sent.
+        """
+        with self._turn():
+            self.check()
+            stream = self._stream.copy()
+            compose(stream)
+            if not self._in_step:
+                stream.emit(bytes([UNKNOWN_OPCODE]))
+            else:
+                stream.sample()
+            stream.emit(bytes([Ftdi.SEND_IMMEDIATE]))
+            answer = self._transfer(stream)
+            if stream.pwm_pins and not self._feeding:
+                self._feeding = True
+                feeder.start(self._feed)
+            return answer
+
+    def check(self) -> None:
+        """Raise if the port is closed or the adapter has been lost."""
+        if not self._ftdi.is_connected:
+            raise OSError(errno.EBADF, f"the host on {self._url} is closed")
+        if self._failure:
+            raise self._failure
+
+    def close(self) -> None:
+        def end_pwm(stream: Stream) -> None:
+            for pin in stream.pwm_pins:
+                stream.stop_pwm(pin)
+                stream.drive(pin, 0)
+
+        try:
+            if self._stream.pwm_pins:
+                with contextlib.suppress(OSError):
+                    self.exchange(end_pwm)
+        finally:
+            with self._turn():
+                self._release()
+
+    def _open(self, outputs: int) -> None:
+        ftdi = self._ftdi
+        if "?" in self._url:  # pyftdi would print a list and exit
+            raise ValueError(f"{self._url} names no adapter; `ftdi_urls.py` lists them")
+        UsbTools.flush_cache()  # the adapter may have been plugged in since pyftdi last looked
+        try:
+            # All pins are inputs until the first exchange, which drives ours low.
+            ftdi.open_mpsse_from_url(self._url, direction=0, initial=0, frequency=1 / TICK)
+        except (OSError, ValueError, UsbToolsError) as error:
+            raise _explain(self._url, error) from error
+        if not ftdi.is_H_series:
+            raise ValueError(f"{self._url} is an {ftdi.ic_name}; use an FT232H or FT2232H")
+        if outputs >> ftdi.port_width:
+            raise ValueError(f"{self._url} is an {ftdi.ic_name}, which has no pins C0 to C7")
+        self._fifo = ftdi.fifo_sizes[0]
+        ftdi.write_data_set_chunksize(1 << 30)  # one transfer, which needs no software to finish
+
+        def set_up(stream: Stream) -> None:
+            stream.emit(bytes([Ftdi.DISABLE_CLK_3PHASE, Ftdi.DISABLE_CLK_ADAPTIVE]))
+            if ftdi.has_drivezero:
+                stream.emit(bytes([Ftdi.DRIVE_ZERO, 0, 0]))
+            for pin in range(16):
+                if outputs >> pin & 1:
+                    stream.drive(pin, 0)
+
+        self.exchange(set_up)
+
+    def _transfer(self, stream: Stream) -> bytes:
+        count, start = stream.samples, self._stream.now
+        data = stream.take_all(self._fifo)
+        allowed = PATIENCE + 1.01 * (stream.now - start) * TICK
+        # After an interrupted call, old answers come first. The echo shows where ours end.
+        in_step, self._in_step, self._stream = self._in_step, False, stream
+        answer = bytearray()
+        with self._usb():
+            self._ftdi.timeouts = (round(1000 * PATIENCE), round(1000 * allowed))
+            deadline = self._now() + allowed
+            self._ftdi.write_data(data)
+            while len(answer) < count or not (in_step or answer.endswith(ECHO)):
+                if self._now() > deadline:
+                    raise TimeoutError("it does not answer")
+                answer += self._ftdi.read_data_bytes(max(1, count - len(answer)))
+        self._in_step = True
+        return bytes(answer[:-1] if in_step else answer[-count - len(ECHO) : -len(ECHO)])
+
+    def _feed(self) -> bool:
+        with self._turn():
+            alive = self._ftdi.is_connected and not self._failure
+            self._feeding = bool(alive and self._stream.pwm_pins)
+            if self._feeding:
+                with contextlib.suppress(OSError), self._usb():  # the next call reports it
+                    self._ftdi.write_data(self._stream.take(self._fifo))
+            return self._feeding
+
+    @contextlib.contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Hold the port. The turnstile stops the feeder from taking it twice in a row."""
+        with contextlib.ExitStack() as held:
+            with self._turnstile:
+                held.enter_context(self._lock)
+            yield
+
+    @contextlib.contextmanager
+    def _usb(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = OSError(
+                errno.EIO,
+                f"lost the FTDI adapter at {self._url} ({error}). "
+                "Check its USB cable, then open it again",
+            )
+            raise self._failure from error
+
+    def _release(self) -> None:
+        device, ftdi = self._ftdi.usb_dev, self._ftdi
+        self._ftdi = Ftdi()
+        try:
+            ftdi.close(freeze=True)  # the pins keep their levels
+        except OSError:  # unplugged: pyftdi gave up before it forgot the device
+            UsbTools.release_device(device)
+
+
+def _explain(url: str, error: Exception) -> Exception:
+    """pyftdi and pyusb report these causes only in their messages."""
+    text = str(error)
+    if "No backend" in text:
+        return OSError(errno.ENOENT, f"cannot look for {url}: libusb 1.0 is not installed")
+    if "No USB device" in text:
+        return OSError(
+            errno.ENODEV,
+            f"no FTDI adapter at {url}. Check its USB cable; `ftdi_urls.py` lists them",
+        )
+    if "langid" in text or "Access denied" in text:
+        return PermissionError(
+            errno.EACCES,
+            f"no permission to open {url}. On Linux, add a udev rule for USB vendor 0403; "
+            "on Windows, bind the libusb driver",
+        )
+    if "busy" in text:
+        return OSError(errno.EBUSY, f"another program is using the FTDI adapter at {url}")
+    if isinstance(error, OSError):
+        return OSError(errno.EIO, f"cannot open {url}: {text}")
+    return ValueError(f"cannot open {url}: {text}. A URL looks like ftdi://ftdi:232h/1")
