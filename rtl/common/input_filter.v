@@ -1,0 +1,31 @@
+`default_nettype none
+
+// Ignores spikes: the level follows the pin once enough samples in a row agree.
+// next_o is what level_o becomes at the coming edge, so that a user can act on that same edge.
+module input_filter #(
+    parameter integer CLK_HZ = 12_000_000,
+    parameter integer SPIKE_NS = 50,  // the longest pulse that never gets through
+    parameter [0:0] IDLE = 1'b1  // the level at power-on
+) (
+    input  wire clk_i,
+    input  wire pin_i,
+    output wire level_o,
+    output wire next_o,
+    output wire busy_o
+);
+  // A spike can cover this many samples.
+  localparam integer Depth = CLK_HZ / 1_000_000 * SPIKE_NS / 1000 + 1;
+
+  reg  [Depth-1:0] past_q = {Depth{IDLE}};
+  reg              level_q = IDLE;
+
+  wire [  Depth:0] samples = {past_q, pin_i};
+
+  assign level_o = level_q;
+  assign next_o  = level_q ? |samples : &samples;
+  assign busy_o  = level_q ? !(&samples) : |samples;
+
+  always @(posedge clk_i) {level_q, past_q} <= {next_o, samples[Depth-1:0]};
+endmodule
+
+`default_nettype wire
