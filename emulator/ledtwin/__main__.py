@@ -1,0 +1,5 @@
+import sys
+
+from ledtwin.cli import main
+
+sys.exit(main())

@@ -1,0 +1,65 @@
+"""A board of chips in a simulator of its own."""
+
+from contextlib import ExitStack
+from types import TracebackType
+from typing import Self
+
+from ledtwin.board import Board
+from ledtwin.chip import Chip
+from ledtwin.rig import Rig, check_clock
+from ledtwin.sim.launch import Pool
+from ledtwin.waves import PathLike, Waves
+
+
+class Bench(Rig):
+    """Chips on one board, simulated in a child process. Use it in `with`, or call `close`.
+
+    Args:
+        chips: Part names, or `Chip` objects.
+        strict: Raise `ViolationError` when a datasheet limit is broken.
+        corner: "min", "typ" or "max": where the chips lie in the datasheets' windows.
+        clock: "skip" leaves out idle cycles. "free" runs them all, to the same result.
+        simulator: "icarus" or "verilator".
+        waves: A VCD file to write.
+    """
+
+    def __init__(
+        self,
+        *chips: str | Chip,
+        strict: bool = True,
+        corner: str = "typ",
+        clock: str = "skip",
+        simulator: str = "icarus",
+        waves: PathLike | None = None,
+        _pool: Pool | None = None,
+    ) -> None:
+        board = Board(chips, corner)
+        check_clock(clock)
+        with ExitStack() as stack:
+            pool = _pool or Pool()
+            if _pool is None:
+                stack.callback(pool.close)
+            self._process = pool.take(board, simulator)
+            stack.callback(pool.give, board, simulator, self._process)
+            super().__init__(board, self._process, strict=strict, clock=clock)
+            stack.callback(self.engine.close)
+            if waves is not None:
+                recording = Waves(waves, board, self.engine.trace)
+                stack.callback(recording.close)
+                self.engine.watchers.insert(0, recording)
+            self._resources = stack.pop_all()
+
+    def close(self) -> None:
+        """Stop the simulator. What the chips did can still be read."""
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()

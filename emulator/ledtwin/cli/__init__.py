@@ -1,0 +1,65 @@
+"""The `ledtwin` command. Each subcommand is a module here, loaded only when it is used."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ledtwin.errors import LedtwinError
+
+COMMANDS = {
+    "demo": "run the five drivers on the emulator and show what happens",
+    "chips": "list the chips with their pins, sinks and board options",
+    "run": "run an unmodified program against emulated chips",
+    "ctl": "set a chip from the shell, on an FTDI adapter or the emulator",
+    "replay": "play a logic-analyser capture into a chip and check it",
+    "fpga": "build, load and watch an FPGA stand-in",
+    "rtl": "print the Verilog files of a chip",
+    "doctor": "say which tools were found, and how to get the rest",
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *args: object, **kwargs: object) -> None:
+        from importlib.metadata import version
+
+        print("ledtwin", version("ledtwin"))
+        parser.exit()
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="ledtwin",
+        description="LED driver chips in Verilog, for testing drivers before the board arrives.",
+        epilog="Start with `ledtwin demo`. `ledtwin COMMAND --help` explains each command.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(dest="_command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        if argv and argv[0] == name:
+            import_module(f"{__name__}.{name}").add_arguments(command)
+    args = parser.parse_args(argv)
+    if args._command is None:
+        parser.print_help()
+        return 2
+    status: int = import_module(f"{__name__}.{args._command}").run(args)
+    sys.stdout.flush()
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (LedtwinError, ValueError, OSError) as error:
+        print(f"ledtwin: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("ledtwin: interrupted", file=sys.stderr)
+        return 130

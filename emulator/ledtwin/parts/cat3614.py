@@ -1,0 +1,30 @@
+"""onsemi CAT3614."""
+
+import math
+
+from ledtwin.parts.model import Mode, Part, Power, Window
+
+PART = Part(
+    name="cat3614",
+    summary="four sinks, 0 to 31 mA",
+    bus="ezdim",
+    pins=("EN/DIM",),
+    sinks=("LED1", "LED2", "LED3", "LED4"),
+    step=lambda sink, options: 1.0,
+    rtl=("ezdim_rx", "pulse_line", "enable_line", "delay", "timer", "sooner", "protection"),
+    power=Power(
+        supply=(3.0, 5.5),
+        total_current=124,
+        modes=(Mode(1, 0.4, math.inf), Mode(1.5, 2.6, 0)),
+        mode_delay=400e-6,
+        quiescent=lambda load: 3.0 if load.mode == 1.5 else 0.5,
+        lock_out=Window(1.7, 2.0, 2.4),
+        lock_out_hysteresis=0,
+        thermal_trip=Window(145, 165, 175),
+        thermal_hysteresis=Window(10, 20, 30),
+        short_circuit=Window(30, 60, 100),
+        over_voltage=5.5,
+        theta_ja=None,
+        shutdown_current=0.001,
+    ),
+)

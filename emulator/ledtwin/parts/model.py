@@ -1,0 +1,152 @@
+"""The form of a chip's description. Units are volts, ohms, °C, seconds and milliamps."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+CORNERS = ("min", "typ", "max")
+
+Options = Mapping[str, float]
+
+
+class Window(NamedTuple):
+    """A value at each corner."""
+
+    min: float
+    typ: float
+    max: float
+
+    @classmethod
+    def of(cls, value: float) -> "Window":
+        return cls(value, value, value)
+
+    def at(self, corner: str) -> float:
+        return self[CORNERS.index(corner)]
+
+
+class Field(NamedTuple):
+    name: str
+    lsb: int
+    width: int = 1
+
+    @property
+    def mask(self) -> int:
+        return (1 << self.width) - 1 << self.lsb
+
+    def read(self, value: int) -> int:
+        return (value & self.mask) >> self.lsb
+
+
+class Register(NamedTuple):
+    """Bits that belong to no field are reserved."""
+
+    name: str
+    fields: tuple[Field, ...]
+    reset: int = 0
+
+
+@dataclass(frozen=True)
+class Option:
+    """A value that the board fixes. One with `bits` is a strap: the RTL input `<name>_i`."""
+
+    name: str
+    meaning: str
+    default: float
+    low: float
+    high: float
+    bits: int = 0
+
+    def check(self, value: object) -> float:
+        if (
+            not isinstance(value, int | float)
+            or not math.isfinite(value)
+            or not self.low <= value <= self.high
+            or (self.bits and value != int(value))
+        ):
+            allowed = (
+                "one of " + ", ".join(map(str, range(int(self.low), int(self.high) + 1)))
+                if self.bits
+                else f"from {self.low:g} to {self.high:g}"
+            )
+            raise ValueError(f"{self.name} ({self.meaning}) must be {allowed}, not {value!r}")
+        return int(value) if self.bits else value
+
+
+class Mode(NamedTuple):
+    """A gear of the charge pump. It is left when VIN × gain < VOUT + IOUT × resistance."""
+
+    gain: float
+    resistance: float
+    hysteresis: float  # how far VIN must rise above that point to come back; inf for never
+
+
+class Load(NamedTuple):
+    """What a chip's quiescent current depends on."""
+
+    mode: float | None  # None while the pump is off
+    currents: Mapping[str, float]
+    registers: Mapping[int, int]
+    voltages: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Power:
+    """The analogue side of a chip."""
+
+    supply: tuple[float, float]  # the recommended range of VIN
+    total_current: float  # the most that all sinks together may carry
+    modes: tuple[Mode, ...]
+    quiescent: Callable[[Load], float]  # while enabled
+    lock_out: Window  # falling VIN
+    lock_out_hysteresis: float
+    thermal_trip: Window
+    thermal_hysteresis: Window
+    short_circuit: Window
+    over_voltage: float
+    theta_ja: float | None  # °C/W, where the datasheet gives it
+    mode_delay: float = 0.0
+    headroom: float = 0.15  # across a sink; only the SC614's datasheet gives it
+    idle_output: float | None = None  # VOUT with the pump on and no LED lit; None for VIN
+    shutdown_current: float = 0.0001
+
+
+@dataclass(frozen=True)
+class Part:
+    """All that the emulator knows about a chip, other than its RTL."""
+
+    name: str  # also its Verilog module
+    summary: str
+    bus: Literal["i2c", "sempulse", "ezdim", "pwm"]
+    pins: tuple[str, ...]  # control inputs, without SCL and SDA; the first enables the chip
+    sinks: tuple[str, ...]  # in the order of `sinks_o`
+    step: Callable[[str, Options], float]  # what one count of a sink's output is worth
+    power: Power
+    rtl: tuple[str, ...]  # the modules that it instantiates, at any depth
+    registers: tuple[Register, ...] = ()  # by address
+    ldos: tuple[str, ...] = ()  # in the order of `ldos_o`
+    options: tuple[Option, ...] = ()
+    address: Callable[[Options], int] | None = None  # on I²C
+
+    @property
+    def straps(self) -> tuple[Option, ...]:
+        return tuple(option for option in self.options if option.bits)
+
+
+def port(pin: str) -> str:
+    """The RTL input for a pin: EN/DIM is `en_dim_i`."""
+    return pin.lower().replace("/", "_") + "_i"
+
+
+# The bits of every chip's `state_o`, from bit 0 up.
+STATE_BITS = (
+    "enabled",
+    "awake",
+    "undervoltage",
+    "overtemperature",
+    "current_limit",
+    "overvoltage",
+    "open_led",
+    "timed_out",
+)
+LDO_STEP = 0.1

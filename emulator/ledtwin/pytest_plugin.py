@@ -1,0 +1,141 @@
+"""The pytest plugin. It imports nothing of the emulator until a test asks for a bench."""
+
+import hashlib
+import re
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from ledchips import Host
+    from ledtwin.bench import Bench
+    from ledtwin.chip import Chip
+    from ledtwin.sim.launch import Pool
+
+_BENCHES = pytest.StashKey[list["Bench"]]()
+_CORNERS = ("min", "typ", "max")
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("ledtwin")
+    group.addoption(
+        "--ledtwin-corner",
+        choices=(*_CORNERS, "all"),
+        default="typ",
+        help="where the chips lie in the datasheets' windows; all runs each test three times",
+    )
+    group.addoption("--ledtwin-simulator", choices=("icarus", "verilator"), default="icarus")
+    group.addoption(
+        "--ledtwin-failures",
+        default="ledtwin-failures",
+        metavar="DIR",
+        help="where a failed test's waveform is kept (default: ledtwin-failures)",
+    )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line(
+        "markers", "chips(*chips, **options): what the `bench` fixture holds, as for ledtwin.Bench"
+    )
+
+
+def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    if "ledtwin_corner" in metafunc.fixturenames:
+        marker = metafunc.definition.get_closest_marker("chips")
+        pinned = marker is not None and "corner" in marker.kwargs
+        if metafunc.config.getoption("ledtwin_corner") == "all" and not pinned:
+            metafunc.parametrize("ledtwin_corner", _CORNERS)
+
+
+@pytest.fixture
+def ledtwin_corner(request: pytest.FixtureRequest) -> str:
+    """The corner that this test runs at."""
+    marker = request.node.get_closest_marker("chips")
+    pinned = marker.kwargs.get("corner") if marker else None
+    return str(pinned or request.config.getoption("ledtwin_corner"))
+
+
+@pytest.fixture(scope="session")
+def _ledtwin_pool() -> Iterator["Pool"]:
+    from ledtwin.sim.launch import Pool
+
+    pool = Pool()
+    yield pool
+    pool.close()
+
+
+@pytest.fixture
+def make_bench(
+    request: pytest.FixtureRequest, _ledtwin_pool: "Pool", ledtwin_corner: str
+) -> Iterator[Callable[..., "Bench"]]:
+    """Like `ledtwin.Bench`, but it reuses simulators and closes its benches after the test."""
+    from ledtwin.bench import Bench
+
+    simulator = request.config.getoption("ledtwin_simulator")
+    with ExitStack() as stack:
+
+        def make(*chips: "str | Chip", **options: Any) -> Bench:
+            options = {"corner": ledtwin_corner, "simulator": simulator, **options}
+            made = stack.enter_context(Bench(*chips, **options, _pool=_ledtwin_pool))
+            request.node.stash.setdefault(_BENCHES, []).append(made)
+            return made
+
+        yield make
+    request.node.stash[_BENCHES] = []  # pytest keeps its items to the end
+
+
+@pytest.fixture
+def ledtwin_chips(request: pytest.FixtureRequest) -> list["str | Chip"]:
+    """The chips for `bench`: those of the `chips` marker, unless you override this fixture."""
+    for marker in request.node.iter_markers("chips"):
+        if marker.args:
+            return list(marker.args)
+    pytest.fail(
+        'choose the chips with @pytest.mark.chips("sc627a"), or override the '
+        "`ledtwin_chips` fixture",
+        pytrace=False,
+    )
+
+
+@pytest.fixture
+def bench(
+    request: pytest.FixtureRequest,
+    make_bench: Callable[..., "Bench"],
+    ledtwin_chips: list["str | Chip"],
+) -> "Bench":
+    """A `ledtwin.Bench` in its power-on state, with the options of the `chips` markers."""
+    options: dict[str, Any] = {}
+    for marker in request.node.iter_markers("chips"):
+        options = {**marker.kwargs, **options}
+    return make_bench(*ledtwin_chips, **options)
+
+
+@pytest.fixture
+def host(bench: "Bench") -> "Host":
+    """The host of `bench`, to give to a driver."""
+    return bench.host
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item,
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    if report.failed and (benches := item.stash.get(_BENCHES, [])):
+        report.sections.append(("ledtwin", _post_mortem(item, benches[-1])))
+    return report
+
+
+def _post_mortem(item: pytest.Item, bench: "Bench") -> str:
+    folder = item.config.invocation_params.dir / item.config.getoption("ledtwin_failures")
+    name = re.sub(r"[^\w.-]+", "_", item.name)[:100].strip("_")
+    stem = f"{name}-{hashlib.sha256(item.nodeid.encode()).hexdigest()[:6]}"
+    lines = []
+    try:
+        bench.save_waves(folder / f"{stem}.vcd")
+        lines.append(f"waveform: {folder / stem}.vcd")
+    except Exception as error:  # The test's own failure must still be reported.
+        lines.append(f"the waveform could not be kept: {error}")
+    return "\n".join(lines)

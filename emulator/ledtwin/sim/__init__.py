@@ -1,0 +1,1 @@
+"""Building the Verilog and running it under a simulator."""

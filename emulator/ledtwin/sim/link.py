@@ -1,0 +1,30 @@
+"""What crosses between Python and the Verilog in `sim/`: orders one way, records the other."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+# A step, as `sim/player.v` reads it.
+LEVELS_SHIFT = 40
+SAMPLE = 1 << 39
+NEEDS_ACK = 1 << 38
+LONGEST_STEP = NEEDS_ACK - 1  # nanoseconds
+
+# Channels that `sim/recorder.v` adds to the board's.
+SAMPLES = 254
+EPOCH = 255
+
+
+class Order(NamedTuple):
+    settings: dict[str, int]  # registers of the board to write first, by their path
+    mask: int  # the lines that the steps drive
+    steps: bytes  # 64-bit words, little-endian
+
+
+class Link(Protocol):
+    """The way to a running simulation."""
+
+    def play(self, order: Order, deliver: Callable[[bytes], None]) -> bool:
+        """Carry out an order, passing records on as they come. False if a NACK cut it short."""
+
+    def poll(self, deliver: Callable[[bytes], None]) -> int:
+        """Pass on records made since the last order, and return the simulator's time in ns."""

@@ -1,0 +1,64 @@
+"""The cocotb end of the link: loads the player and empties the recorder."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cocotb.handle import Immediate
+from cocotb.simtime import get_sim_time
+
+from ledtwin.sim.link import Order
+
+ROW_BYTES = 128
+ROWS = 256
+
+
+class Port:
+    def __init__(self, board: Any, deliver: Callable[[bytes], None]) -> None:
+        """`board` is the handle of a `ledtwin_board`. `deliver` is given every record."""
+        self._board = board
+        self._deliver = deliver
+        self._order, self._done = board.player.order, board.player.done
+        self._count, self._full = board.recorder.count, board.recorder.full
+        self._steps, self._records = board.player.rows, board.recorder.rows
+        self._settings: dict[str, Any] = {}
+
+    @staticmethod
+    def now() -> int:
+        return int(get_sim_time("ps")) // 1000
+
+    async def play(self, order: Order) -> bool:
+        for path, value in order.settings.items():
+            self._setting(path).value = Immediate(value)
+        for start in range(0, len(order.steps), ROWS * ROW_BYTES):
+            steps = order.steps[start : start + ROWS * ROW_BYTES]
+            for row, at in enumerate(range(0, len(steps), ROW_BYTES)):
+                word = int.from_bytes(steps[at : at + ROW_BYTES], "little")
+                self._steps[row].value = Immediate(word)
+            serial = int(self._done.value) + 1 & 15
+            self._order.value = Immediate(serial << 37 | len(steps) // 8 << 24 | order.mask)
+            await self._done.value_change
+            if int(self._done.value) >> 4:
+                return False
+        return True
+
+    async def keep_draining(self) -> None:
+        """Empty the recorder whenever it fills. This must run for as long as the port is used."""
+        while True:
+            await self._full.value_change
+            self._deliver(self.drain())
+
+    def drain(self) -> bytes:
+        size = int(self._count.value) * 8
+        if not size:
+            return b""
+        self._count.value = Immediate(0)
+        rows = (int(self._records[row].value) for row in range(-(-size // ROW_BYTES)))
+        return b"".join(row.to_bytes(ROW_BYTES, "little") for row in rows)[:size]
+
+    def _setting(self, path: str) -> Any:
+        if path not in self._settings:
+            handle = self._board
+            for name in path.split("."):
+                handle = handle[name]
+            self._settings[path] = handle
+        return self._settings[path]

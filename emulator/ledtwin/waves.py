@@ -1,0 +1,93 @@
+"""Writes pins and outputs as a VCD file, with currents in mA and LDOs in volts."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from vcd import VCDWriter
+
+from ledtwin.board import LINES, Board
+from ledtwin.errors import LedtwinError
+from ledtwin.trace import Event, Trace
+
+PathLike = str | os.PathLike[str]
+
+
+class Waves:
+    """A `Watcher` that streams to a file. `begin` is a trace whose starting values it takes."""
+
+    def __init__(self, path: PathLike, board: Board, begin: Trace) -> None:
+        self._path = Path(path)
+        if self._path.suffix.lower() == ".fst":
+            raise ValueError(f"waveforms are written as VCD; name it {self._path.stem}.vcd")
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = self._path.open("w", encoding="utf-8")
+        self._failure: OSError | None = None
+        self._start = self._end = begin.start
+        self._writer = VCDWriter(self._file, "1 ns", date="", init_timestamp=begin.start)
+        self._channels = board.channels
+        self._lines = begin.series[LINES].initial
+        # Every pin comes first: some readers stop at the first variable that is not one bit.
+        self._pins = {
+            1 << bit: self._writer.register_var("pins", name, "wire", 1, self._lines >> bit & 1)
+            for bit, name in board.line_names.items()
+        }
+        self._outputs: dict[int, Any] = {}
+        for number, channel in enumerate(board.channels):
+            count = begin.series[number].initial
+            if channel.kind in ("sink", "ldo"):
+                name = f"{channel.name}_{'mA' if channel.kind == 'sink' else 'V'}"
+                variable = self._writer.register_var(
+                    channel.chip, name, "real", init=channel.scale(count)
+                )
+            elif number != LINES:
+                name = "state" if channel.kind == "state" else f"register_{channel.slot}"
+                variable = self._writer.register_var(channel.chip, name, "reg", 8, count)
+            else:
+                continue
+            self._outputs[number] = variable
+
+    def observe(self, events: Iterable[Event]) -> None:
+        if self._failure is not None:
+            return
+        try:
+            for time, number, value in events:
+                time = max(time, self._start)
+                if number == LINES:
+                    moved, self._lines = value ^ self._lines, value
+                    for mask, pin in self._pins.items():
+                        if moved & mask:
+                            self._writer.change(pin, time, int(bool(value & mask)))
+                else:
+                    channel = self._channels[number]
+                    real = channel.kind in ("sink", "ldo")
+                    self._writer.change(
+                        self._outputs[number], time, channel.scale(value) if real else value
+                    )
+        except OSError as error:
+            self._failure = error
+
+    def settle(self, now: int) -> None:
+        self._end = now
+        if self._failure is not None and not self._file.closed:
+            self.close()
+
+    def close(self) -> None:
+        if self._file.closed:
+            return
+        try:
+            with self._file:
+                self._writer.close(self._end)
+        except OSError as error:
+            self._failure = error
+        if self._failure is not None:
+            raise LedtwinError(f"cannot write the waveform {self._path}: {self._failure.strerror}")
+
+
+def write_waves(path: PathLike, board: Board, trace: Trace) -> None:
+    """Write all of a trace that is still whole."""
+    waves = Waves(path, board, trace)
+    waves.observe(trace.events())
+    waves.settle(trace.end)
+    waves.close()
