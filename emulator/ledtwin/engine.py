@@ -79,7 +79,8 @@ class Engine:
             pass
 
         quiet = {pwm_setting(bit): 0 for bit in self.board.pins.values()}
-        settings = {**settings, **quiet, "rst": 1, "stuck_low": 0, "stuck_high": 0}
+        quiet |= {"stuck_low": 0, "stuck_high": 0, "open_loop": 0}
+        settings = {**settings, **quiet, "rst": 1}
         for wait in (2 * MICROSECOND, MICROSECOND):
             wait += -self._link.poll(discard) % _CLOCK_GRID
             steps = array("Q", [step(IDLE, wait)]).tobytes()

@@ -47,6 +47,7 @@ def board_module(board: Board, inputs: dict[int, str] | None = None) -> str:
         ");",
         f"  reg rst {_PUBLIC} = 1'b1;",
         f"  reg free {_PUBLIC} = 1'b0;",
+        f"  reg open_loop {_PUBLIC} = 1'b0;  // the chips' pull is recorded but does not reach SDA",
         f"  reg [23:0] stuck_low {_PUBLIC} = 0;",
         f"  reg [23:0] stuck_high {_PUBLIC} = 0;",
         f"  reg [63:0] restate {_PUBLIC} = 0;  // a change has every channel recorded",
@@ -58,7 +59,7 @@ def board_module(board: Board, inputs: dict[int, str] | None = None) -> str:
         f"  wire chip_pull = {' | '.join(pulls)};",
         "  wire host_sda = levels[1] & (sda_i !== 1'b0);",
         _line("assign scl_o", 0, "levels[0] & (scl_i !== 1'b0)"),
-        _line("assign sda_o", 1, "host_sda & !chip_pull"),
+        _line("assign sda_o", 1, "host_sda & (open_loop | !chip_pull)"),
         "  wire chip_scl = scl_o | levels[3], chip_sda = sda_o | levels[3];",
     ]
     for bit in bits:
