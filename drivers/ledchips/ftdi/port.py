@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 
@@ -12,9 +13,7 @@ from ledchips.ftdi import feeder
 from ledchips.ftdi.stream import TICK, Stream
 
 PATIENCE = 2.0  # seconds that an adapter may be late
-# The MPSSE answers an opcode that it does not know with 0xFA and that opcode.
-UNKNOWN_OPCODE = 0xAB
-ECHO = bytes([0xFA, UNKNOWN_OPCODE])
+BAD_COMMAND = 0xFA  # the MPSSE answers an unknown opcode with this, and then the opcode
 
 
 class Port:
@@ -27,6 +26,8 @@ class Port:
         self._feeding = False
         self._failure: OSError | None = None
         self._in_step = False  # every answer so far has been read
+        self._unknown_opcodes = itertools.cycle((0xAA, 0xAB))
+        self._deadline = now()
         self._ftdi = Ftdi()
         try:
             self._open(outputs)
@@ -43,16 +44,12 @@ class Port:
             self.check()
             stream = self._stream.copy()
             compose(stream)
-            if not self._in_step:
-                stream.emit(bytes([UNKNOWN_OPCODE]))
-            else:
-                stream.sample()
-            stream.emit(bytes([Ftdi.SEND_IMMEDIATE]))
-            answer = self._transfer(stream)
-            if stream.pwm_pins and not self._feeding:
-                self._feeding = True
-                feeder.start(self._feed)
-            return answer
+            try:
+                return self._transfer(stream)
+            finally:
+                if self._stream.pwm_pins and not self._feeding:
+                    self._feeding = True
+                    feeder.start(self._feed)
 
     def check(self) -> None:
         """Raise if the port is closed or the adapter has been lost."""
@@ -103,22 +100,34 @@ class Port:
         self.exchange(set_up)
 
     def _transfer(self, stream: Stream) -> bytes:
-        count, start = stream.samples, self._stream.now
+        count, start, echo = stream.samples, self._stream.now, b""
+        if self._in_step:
+            stream.sample()  # its answer says that all has been played
+            begin = self._now()
+        else:
+            # After an interrupted call, its commands and answers come first. An echo ends ours.
+            echo = bytes([BAD_COMMAND, next(self._unknown_opcodes)])
+            stream.emit(echo[1:])
+            begin = max(self._now(), self._deadline)
+        stream.emit(bytes([Ftdi.SEND_IMMEDIATE]))
         data = stream.take_all(self._fifo)
-        allowed = PATIENCE + 1.01 * (stream.now - start) * TICK
-        # After an interrupted call, old answers come first. The echo shows where ours end.
-        in_step, self._in_step, self._stream = self._in_step, False, stream
-        answer = bytearray()
+        self._deadline = begin + PATIENCE + 1.01 * (stream.now - start) * TICK
+        self._in_step, self._stream = False, stream
+        answer, size = bytearray(), count + (len(echo) or 1)
         with self._usb():
-            self._ftdi.timeouts = (round(1000 * PATIENCE), round(1000 * allowed))
-            deadline = self._now() + allowed
+            write_timeout = round(1000 * (self._deadline - self._now()))
+            self._ftdi.timeouts = (round(1000 * PATIENCE), max(1, write_timeout))
             self._ftdi.write_data(data)
-            while len(answer) < count or not (in_step or answer.endswith(ECHO)):
-                if self._now() > deadline:
+            while True:
+                late = self._now() > self._deadline
+                news = self._ftdi.read_data_bytes(max(1, size - len(answer)))
+                answer += news
+                if len(answer) >= size and answer.endswith(echo):
+                    break
+                if late and not news:
                     raise TimeoutError("it does not answer")
-                answer += self._ftdi.read_data_bytes(max(1, count - len(answer)))
         self._in_step = True
-        return bytes(answer[:-1] if in_step else answer[-count - len(ECHO) : -len(ECHO)])
+        return bytes(answer[-size:][:count])
 
     def _feed(self) -> bool:
         with self._turn():

@@ -28,6 +28,7 @@ BYTES_PER_SECOND = 1024 / RESERVE
 BYTES_PER_PERIOD = 16  # two edges: set the pins, wait some bytes, wait some bits
 PWM_BUDGET = BYTES_PER_SECOND / BYTES_PER_PERIOD  # hertz, over all pins
 SHORTEST_PWM_PHASE = 10
+LONGEST_WAVEFORM = 60  # seconds
 
 
 def ticks(seconds: float) -> int:
@@ -102,6 +103,11 @@ class Stream:
             (level, sum(seconds for _, seconds in run))
             for level, run in itertools.groupby(steps, key=lambda step: step[0])
         ]
+        if (total := sum(seconds for _, seconds in runs)) > LONGEST_WAVEFORM:
+            raise ValueError(
+                f"an FTDI adapter cannot time a waveform of {total:g} s: it is sent as one USB "
+                f"transfer, of at most {LONGEST_WAVEFORM} s. Set the pin and sleep instead"
+            )
         for _, seconds in runs[:-1]:
             if ticks(seconds) <= PULSE_OVERHEAD:
                 raise ValueError(
@@ -183,17 +189,19 @@ class Stream:
             self._longest_wait = min(LONGEST_WAIT, ticks(3 / spare) // 8 * 8 + 8)
 
     def _advance(self, limit: int) -> None:
-        """Emit the PWM edges that are due, or else one wait that ends by `limit`."""
+        """Emit the PWM edges that are due, or else waits that end by `limit` and the packet."""
         due = min((pwm.due for pwm in self._pwm.values()), default=limit)
         if due <= self.now:
             self._serve_pwm()
             return
-        eights, rest = divmod(min(min(due, limit) - self.now, self._longest_wait), 8)
-        if (eights, rest) == (1, 0):  # a byte shorter, which fits any SemPulse write in the FIFO
+        length = min(due, limit) - self.now
+        pieces = max(1, min(length // self._longest_wait, -len(self._data) % PACKET // 3))
+        eights, rest = divmod(min(length, self._longest_wait), 8)
+        if length == 8:  # a byte shorter, which fits any SemPulse write in the FIFO
             eights, rest = 0, 8
         if eights:
             count = (eights - 1).to_bytes(2, "little")
-            self.emit(bytes([Ftdi.CLK_BYTES_NO_DATA]) + count, 8 * eights)
+            self.emit((bytes([Ftdi.CLK_BYTES_NO_DATA]) + count) * pieces, 8 * eights * pieces)
         if rest:
             self.emit(bytes([Ftdi.CLK_BITS_NO_DATA, rest - 1]), rest)
 

@@ -68,41 +68,19 @@ class Backend(IBackend):  # type: ignore[misc]
         return None
 
     def get_device_descriptor(self, dev: Device) -> SimpleNamespace:
-        return SimpleNamespace(
-            bLength=18,
-            bDescriptorType=1,
-            bcdUSB=0x0200,
-            bDeviceClass=0,
-            bDeviceSubClass=0,
-            bDeviceProtocol=0,
-            bMaxPacketSize0=64,
-            idVendor=0x0403,
-            idProduct=dev.model.product_id,
-            bcdDevice=dev.model.release,
-            iManufacturer=1,
-            iProduct=2,
-            iSerialNumber=3,
-            bNumConfigurations=1,
-            address=self._address,
-            bus=0,
-            port_number=1,
-            port_numbers=(1,),
-            speed=3,
+        return _descriptor(
+            "bcdUSB=0200 bDeviceClass=00 bDeviceSubClass=00 bDeviceProtocol=00 bMaxPacketSize0=40 "
+            f"idVendor=0403 idProduct={dev.model.product_id:x} bcdDevice={dev.model.release:x} "
+            "iManufacturer=01 iProduct=02 iSerialNumber=03 bNumConfigurations=01 "
+            f"bLength=12 bDescriptorType=01 bus=0 address={self._address:x} port_number=1 speed=3"
         )
 
     def get_configuration_descriptor(self, dev: Device, config: int) -> SimpleNamespace:
         if config:
             raise IndexError(f"Invalid configuration index {config}")
-        return SimpleNamespace(
-            bLength=9,
-            bDescriptorType=2,
-            wTotalLength=32,
-            bNumInterfaces=1,
-            bConfigurationValue=1,
-            iConfiguration=0,
-            bmAttributes=0x80,
-            bMaxPower=250,
-            extra_descriptors=[],
+        return _descriptor(
+            "bLength=09 bDescriptorType=02 wTotalLength=0020 bNumInterfaces=01 "
+            "bConfigurationValue=01 iConfiguration=00 bmAttributes=80 bMaxPower=FA"
         )
 
     def get_interface_descriptor(
@@ -110,32 +88,17 @@ class Backend(IBackend):  # type: ignore[misc]
     ) -> SimpleNamespace:
         if intf or alt:
             raise IndexError(f"Invalid interface {intf}, alternate setting {alt}")
-        return SimpleNamespace(
-            bLength=9,
-            bDescriptorType=4,
-            bInterfaceNumber=0,
-            bAlternateSetting=0,
-            bNumEndpoints=len(ENDPOINTS),
-            bInterfaceClass=0xFF,
-            bInterfaceSubClass=0xFF,
-            bInterfaceProtocol=0xFF,
-            iInterface=2,
-            extra_descriptors=[],
+        return _descriptor(
+            "bLength=09 bDescriptorType=04 bInterfaceNumber=00 bAlternateSetting=00 iInterface=02 "
+            "bNumEndpoints=02 bInterfaceClass=FF bInterfaceSubClass=FF bInterfaceProtocol=FF"
         )
 
     def get_endpoint_descriptor(
         self, dev: Device, ep: int, intf: int, alt: int, config: int
     ) -> SimpleNamespace:
-        return SimpleNamespace(
-            bLength=7,
-            bDescriptorType=5,
-            bEndpointAddress=ENDPOINTS[ep],
-            bmAttributes=2,
-            wMaxPacketSize=PACKET,
-            bInterval=0,
-            bRefresh=0,
-            bSynchAddress=0,
-            extra_descriptors=[],
+        return _descriptor(
+            f"bLength=07 bDescriptorType=05 bEndpointAddress={ENDPOINTS[ep]:x} bmAttributes=02 "
+            f"wMaxPacketSize={PACKET:x} bInterval=00 bRefresh=00 bSynchAddress=00"
         )
 
     def open_device(self, dev: Device) -> Device:
@@ -198,6 +161,13 @@ class Backend(IBackend):  # type: ignore[misc]
             raise USBError("Pipe error", errno=errno.EPIPE)
         text = self._strings[number].encode("utf-16-le") if number else b"\x09\x04"  # US English
         return _fill(data, bytes([2 + len(text), STRING]) + text)
+
+
+def _descriptor(fields: str) -> SimpleNamespace:
+    """From `name=value` words, with the values in hexadecimal."""
+    pairs = (field.split("=") for field in fields.split())
+    values = {name: int(value, 16) for name, value in pairs}
+    return SimpleNamespace(**values, port_numbers=(1,), extra_descriptors=[])
 
 
 def _fill(buffer: "array[int]", data: bytes) -> int:
