@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 from ledchips.host import Host, Pin
 
@@ -55,6 +55,8 @@ class Line:
 
 class Driver(ABC):
     """One chip on one `Host`. Making a driver moves no pin; `with` enables and shuts down."""
+
+    NEEDS_PWM: ClassVar[bool] = False  # whether a level lasts only while the host keeps running
 
     def __init__(self, host: Host) -> None:
         self._host = host

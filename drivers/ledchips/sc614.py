@@ -58,14 +58,16 @@ class SC614(I2CDriver):
         """Light M1 to M4 at 0 to 32 mA each. Returns the nearest 0.4 mA step."""
         code, ma = _step(ma, MAIN_CODES, "an SC614 backlight current")
         self._check_enabled()
-        self._light(self._in_use(_MAIN, "main bank"), code)
+        self._in_use(_MAIN, "main bank")
+        self._light(_MAIN, code)
         return ma
 
     def set_sub_backlight(self, ma: float) -> float:
         """Light the S sinks that the flash does not hold at 0 to 102 mA each."""
         code, ma = _step(ma, SUB_CODES, "an SC614 sub backlight current")
         self._check_enabled()
-        self._light(self._in_use(self._not_flash(_SUB), "sub bank"), code)
+        self._in_use(self._not_flash(_SUB), "sub bank")
+        self._light(self._not_flash(_SUB), code)
         return ma
 
     def set_current(self, sink: str, ma: float) -> float:
@@ -111,7 +113,7 @@ class SC614(I2CDriver):
     def start_flash(self) -> None:
         """Light the armed flash. The SC614 has no timer: call `stop_flash` within 0.5 s."""
         self._check_enabled()
-        if not self._flash_sinks():
+        if not (self._bus_flash if self._fl.tied else self._flash_sinks()):
             raise RuntimeError("no flash is armed: call set_flash() first")
         self._update(_CONTROL, self._shadow[_CONTROL] & ~_SLEEP)
         self._switch_flash(True)
@@ -177,9 +179,11 @@ class SC614(I2CDriver):
             self._forget()
 
     def _apply_sinks(self) -> None:
-        lit = sum(1 << bit for bit in range(len(self.SINKS)) if self._shadow[1 + bit])
-        unfired = self._bus_flash & ~self._shadow[_ENABLE]
-        self._write(_ENABLE, lit & self._sinks & ~unfired)
+        # A current alone does not mean lit: it may be that of a flash that is not firing.
+        banks = (_MAIN, _SUB & ~self._flash_sinks(), self._flash_sinks())
+        lit = sum(bank for bank in banks if bank & self._shadow[_ENABLE])
+        with_current = sum(1 << bit for bit in range(len(self.SINKS)) if self._shadow[1 + bit])
+        self._write(_ENABLE, lit & with_current & self._sinks)
 
     def _set_codes(self, sinks: int, code: int) -> None:
         for bit in range(len(self.SINKS)):
@@ -192,7 +196,7 @@ class SC614(I2CDriver):
             self._update(_ENABLE, self._shadow[_ENABLE] & ~sinks)
         self._set_codes(sinks, code)
         if code:
-            self._update(_ENABLE, self._shadow[_ENABLE] | sinks)
+            self._update(_ENABLE, self._shadow[_ENABLE] | sinks & self._sinks)
             self._update(_CONTROL, self._shadow[_CONTROL] & ~_SLEEP)
 
     def _flash_sinks(self) -> int:

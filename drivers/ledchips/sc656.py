@@ -27,8 +27,11 @@ class _Bank:
 class SC656(Driver):
     """An SC656 with `r_isetm` ohms on ISETM and, if it has a sub bank, `r_isets` on ISETS.
 
-    `enm` and `ens` name the host's pins; `None` says that the board ties the pin.
+    `enm` and `ens` name the host's pins; `None` says that the board ties the pin. `bank` is
+    BANK2 and BANK1 as a number; only 0, which means no sub bank, matters to the driver.
     """
+
+    NEEDS_PWM = True
 
     def __init__(
         self,
@@ -36,12 +39,15 @@ class SC656(Driver):
         r_isetm: float,
         r_isets: float | None = None,
         *,
+        bank: int | None = None,
         enm: str | None = "ENM",
         ens: str | None = "ENS",
     ) -> None:
         super().__init__(host)
+        if bank not in (None, 0, 1, 2, 3):
+            raise ValueError(f"bank is 0, 1, 2 or 3, not {bank!r}")
         self._banks = [_Bank(Line(host, enm, "enm"), _full_scale(r_isetm, "r_isetm"))]
-        if r_isets is not None:
+        if r_isets is not None and bank != 0:
             self._banks.append(_Bank(Line(host, ens, "ens"), _full_scale(r_isets, "r_isets")))
 
     def set_backlight(self, ma: float, *, wait: bool = False) -> float:
@@ -54,7 +60,7 @@ class SC656(Driver):
     def set_sub_backlight(self, ma: float, *, wait: bool = False) -> float:
         """Light the sub bank at 0 to 100 V / `r_isets` each."""
         if len(self._banks) == 1:
-            raise RuntimeError("the SC656 driver knows of no sub bank: give it r_isets")
+            raise RuntimeError("the SC656 has a sub bank only with r_isets, and a bank of 1 to 3")
         return self._set_bank(self._banks[1], "sub", ma, wait)
 
     def resync(self) -> None:

@@ -154,6 +154,7 @@ def test_a_chip_that_is_not_enabled_says_so(driver):
         (SC614, {"sinks": ["S3/FL1"]}, lambda d: d.set_flash(50), "not in use"),
         (SC657, {}, lambda d: d.set_sub_backlight(1), "set_grouping"),
         (SC656, {"r_isetm": 5000}, lambda d: d.set_sub_backlight(1), "r_isets"),
+        (sc656, {"bank": 0}, lambda d: d.set_sub_backlight(1), "bank of 1 to 3"),
     ],
 )
 def test_a_call_that_could_light_nothing_says_why(driver, keywords, call, message):
