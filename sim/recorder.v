@@ -1,7 +1,7 @@
 `timescale 1ns / 1ps
 `default_nettype none
 
-// Collects changes for Python, which reads `rows` and sets `count` back to 0.
+// Collects changes for Python in a ring of 4,096 records. `count` is where the next one goes.
 //
 // A record is {time[31:0], channel[7:0], value[23:0]}, in nanoseconds. One on channel 255 carries
 // the upper bits of the time for those that follow.
@@ -20,7 +20,7 @@ module recorder;
     begin
       rows[count[11:4]][{count[3:0], 6'd0}+:64] = record;
       count = count + 12'd1;
-      if (count == 12'd1024) full <= !full;
+      if (count[9:0] == 10'd0) full <= !full;
     end
   endtask
 

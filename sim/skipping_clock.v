@@ -23,7 +23,8 @@ module skipping_clock (
 
   wire awake = free_i || busy_i;
 
-  initial begin
+  // Not an initial block: Verilator would make the alarm a blocking assignment there.
+  always begin
     #(Phase + High);
     forever begin
       if (awake) begin

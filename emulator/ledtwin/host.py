@@ -22,7 +22,6 @@ class SimulatedHost:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._waves: dict[int, _Wave] = {}  # by bit number
-        self._serial = 0
         self._moved_at: dict[int, int] = {}
         self.i2c = Controller(engine)
 
@@ -82,6 +81,8 @@ class SimulatedHost:
         if not 2 <= period <= _LONGEST_PERIOD:
             raise ValueError(f"simulated PWM runs from 1 mHz to 500 MHz, not at {frequency!r} Hz")
         high = round(period * duty)
+        if bit in self._waves and self._waves[bit][1:] == (high, period):
+            return
         if (wave := self._waves.get(bit)) and (
             rest := (wave.start - self._engine.now) % wave.period
         ):
@@ -89,9 +90,8 @@ class SimulatedHost:
         if high in (0, period):
             self._play([({bit: int(high > 0)}, 0)])
             return
-        self._serial = self._serial % 0xFFFF + 1
         self._waves[bit] = _Wave(self._engine.now, high, period)
-        self._engine.set(pwm_setting(bit), self._serial << 80 | period - high << 40 | high)
+        self._engine.set(pwm_setting(bit), period - high << 40 | high)
         self._engine.run(1 << bit, [0])
 
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import cocotb
 from cocotb.handle import Immediate
 from cocotb.simtime import get_sim_time
+from cocotb.triggers import Timer
 
 from ledtwin.sim.link import Order
 
@@ -21,10 +23,19 @@ class Port:
         self._count, self._full = board.recorder.count, board.recorder.full
         self._steps, self._records = board.player.rows, board.recorder.rows
         self._settings: dict[str, Any] = {}
+        self._tail = 0  # bytes into the recorder's ring
 
     @staticmethod
     def now() -> int:
         return int(get_sim_time("ps")) // 1000
+
+    async def open(self) -> None:
+        """Wait for a whole nanosecond with the player idle, and start emptying the recorder."""
+        await Timer(2000 - int(get_sim_time("ps")) % 1000, "ps")
+        while int(self._done.value) & 15 != int(self._order.value) >> 37:
+            await self._done.value_change
+        self._tail = int(self._count.value) * 8
+        cocotb.start_soon(self._keep_draining())
 
     async def play(self, order: Order) -> bool:
         for path, value in order.settings.items():
@@ -41,19 +52,22 @@ class Port:
                 return False
         return True
 
-    async def keep_draining(self) -> None:
-        """Empty the recorder whenever it fills. This must run for as long as the port is used."""
+    async def _keep_draining(self) -> None:
         while True:
             await self._full.value_change
             self._deliver(self.drain())
 
     def drain(self) -> bytes:
-        size = int(self._count.value) * 8
-        if not size:
+        tail, head = self._tail, int(self._count.value) * 8
+        self._tail = head
+        if head == tail:
             return b""
-        self._count.value = Immediate(0)
-        rows = (int(self._records[row].value) for row in range(-(-size // ROW_BYTES)))
-        return b"".join(row.to_bytes(ROW_BYTES, "little") for row in rows)[:size]
+        if head < tail:
+            head += ROWS * ROW_BYTES
+        first, skip = divmod(tail, ROW_BYTES)
+        rows = (int(self._records[row % ROWS].value) for row in range(first, -(-head // ROW_BYTES)))
+        data = b"".join(row.to_bytes(ROW_BYTES, "little") for row in rows)
+        return data[skip : skip + head - tail]
 
     def _setting(self, path: str) -> Any:
         if path not in self._settings:

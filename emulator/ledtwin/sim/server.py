@@ -8,7 +8,6 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 import cocotb
-from cocotb.triggers import Timer
 
 from ledtwin.sim.link import Order
 from ledtwin.sim.port import Port
@@ -31,9 +30,8 @@ async def serve(board: Any) -> None:
         connection.send_bytes(marshal.dumps((records, outcome, port.now())))
 
     port = Port(board, reply)
-    cocotb.start_soon(port.keep_draining())
     board.scl_i.value = board.sda_i.value = 1
-    await Timer(1, "us")
+    await port.open()
     outcome = True
     try:
         while True:

@@ -4,10 +4,15 @@ import os
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
+from zipfile import ZipFile
 
 from ledtwin.errors import SimulatorError
+from ledtwin.sim import cache
 from ledtwin.sim.harness import TOP
-from ledtwin.sim.tools import compile_with, install_command
+from ledtwin.sim.tools import compile_with, identity, install_command
+
+# These take most of a build's time and are the same for every board.
+_RUNTIME = [f"verilated{part}.o" for part in ("", "_dpi", "_vpi", "_timing", "_threads")]
 
 
 def find() -> Path:
@@ -39,9 +44,21 @@ def build(sources: list[Path], folder: Path) -> Path:
         folder,
         env,
     )
-    jobs = f"-j{os.cpu_count() or 1}"
-    settings = ["OPT_FAST=-O2", "OPT_GLOBAL=-O1", "VM_PARALLEL_BUILDS=0"]
-    compile_with(["make", jobs, "-f", "Vtop.mk", *settings], folder, env)
+    make = ["make", f"-j{os.cpu_count() or 1}", "-f", "Vtop.mk"]
+    make += ["OPT_FAST=-O2", "OPT_GLOBAL=-O2", "VM_PARALLEL_BUILDS=0"]
+
+    def build_runtime(scratch: Path) -> Path:
+        compile_with([*make, *_RUNTIME], folder, env)
+        with ZipFile(scratch / "runtime.zip", "w") as archive:
+            for name in _RUNTIME:
+                archive.write(folder / name, name)
+        return scratch / "runtime.zip"
+
+    compiler = Path(shutil.which("g++") or "")
+    inputs = [identity(find()), identity(compiler), *map(str.encode, make[2:])]
+    with ZipFile(cache.fetch(inputs, build_runtime)) as archive:
+        archive.extractall(folder)
+    compile_with(make, folder, env)
     return folder / "board"
 
 
