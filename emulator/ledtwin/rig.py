@@ -1,8 +1,12 @@
 """Chips, a host and a checker on a running simulation, wherever that runs."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 
 from ledtwin.board import Board
+from ledtwin.buses.transfers import Transfer
+from ledtwin.checker import Checker, Violation
+from ledtwin.checker.ledger import Expectation
 from ledtwin.disturbances import Disturbances
 from ledtwin.engine import Engine
 from ledtwin.errors import unknown
@@ -22,12 +26,25 @@ def check_clock(clock: str) -> None:
 class Rig:
     """All that a `Bench` and a board inside a user's cocotb test have in common."""
 
-    def __init__(self, board: Board, link: Link, *, strict: bool, clock: str) -> None:
+    def __init__(
+        self,
+        board: Board,
+        link: Link,
+        *,
+        strict: bool,
+        clock: str,
+        waive: str | Iterable[str] = (),
+        promote: bool | str | Iterable[str] = False,
+    ) -> None:
         check_clock(clock)
         self.engine = Engine(board, link)
+        self._checker = Checker(board, self.engine.trace, strict=strict)
+        self._checker.ledger.waive(waive)
+        self._checker.ledger.promote(promote)
+        self.engine.watchers.append(self._checker)
         self.host = SimulatedHost(self.engine)
         self.inject = Disturbances(self.engine, self.host.i2c)
-        self._twins = {name: Twin(self.engine, name) for name in board.chips}
+        self._twins = {name: Twin(self.engine, name, self._checker) for name in board.chips}
         settings = {"free": int(clock == "free")}
         for twin in self._twins.values():
             settings |= twin._settings()
@@ -40,6 +57,35 @@ class Rig:
     def chips(self) -> Mapping[str, Twin]:
         """Every chip, by name."""
         return dict(self._twins)
+
+    @property
+    def violations(self) -> list[Violation]:
+        """Every broken rule that was neither waived nor expected, in time order."""
+        self._catch_up()
+        return self._checker.violations
+
+    @property
+    def transfers(self) -> list[Transfer]:
+        """What was said on every bus, in time order. The last 100,000 or more are kept."""
+        self._catch_up()
+        return self._checker.transfers
+
+    def waive(self, *rules: str) -> None:
+        """Ignore these rules from now on."""
+        if not rules:
+            raise ValueError('name the rules to waive, as in waive("tEN")')
+        self._checker.ledger.waive(rules)
+
+    def promote(self, *rules: str) -> None:
+        """Make errors of these warnings from now on, or of all if none is named."""
+        self._checker.ledger.promote(rules or True)
+
+    def expect(self, *rules: str) -> AbstractContextManager[list[Violation]]:
+        """A `with` block that must break each of these rules. It yields their violations."""
+        return Expectation(self._checker.ledger, rules, self._catch_up)
+
+    def _catch_up(self) -> None:
+        self._checker.catch_up(self.engine.now)
 
     def play(self, waveform: Iterable[tuple[Mapping[str, int], float]]) -> None:
         """Put `({pin: level}, seconds)` steps on the pins, legal or not, without a gap.

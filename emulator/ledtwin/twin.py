@@ -2,9 +2,11 @@
 
 from itertools import chain
 
+from ledtwin.assertions import Assertions
+from ledtwin.checker import Checker
 from ledtwin.chip import AMBIENT, VIN
 from ledtwin.engine import MICROSECOND, Engine, nanoseconds
-from ledtwin.outputs import Outputs, decode_state
+from ledtwin.outputs import decode_state
 from ledtwin.parts.model import Load, Option
 from ledtwin.pump import Pump
 from ledtwin.sim.harness import chip_setting
@@ -12,12 +14,14 @@ from ledtwin.sim.harness import chip_setting
 _JUNCTION = Option("junction_temperature", "in °C", default=25, low=-65, high=1000)
 
 
-class Twin(Outputs):
+class Twin(Assertions):
     """What `bench[name]` gives. Each change of surroundings takes 1 µs, for the RTL to react."""
 
-    def __init__(self, engine: Engine, name: str) -> None:
+    def __init__(self, engine: Engine, name: str, checker: Checker) -> None:
         super().__init__(engine.board, engine.trace, name)
         self._engine = engine
+        self._checker = checker
+        self._browning_out = False
         self._power = self._chip.model.power
         self._vin = self._chip.options["vin"]
         self._ambient = self._chip.options["ambient"]
@@ -30,6 +34,9 @@ class Twin(Outputs):
 
     def _refresh(self) -> None:
         self._engine.poll()
+
+    def _pass_time(self, ns: int) -> None:
+        self._engine.wait(ns)
 
     # Surroundings
 
@@ -97,10 +104,13 @@ class Twin(Outputs):
     def brown_out(self, seconds: float = 1e-3, vin: float = 0.0) -> None:
         """Drop the supply to `vin` for a time, then bring it back."""
         rest, usual = max(0, nanoseconds(seconds) - MICROSECOND), self._vin
-        self.vin = vin
+        VIN.check(vin)
+        self._browning_out = True  # the test's own doing, which the checker need not report
         try:
+            self.vin = vin
             self._engine.wait(rest)
         finally:
+            self._browning_out = False
             self.vin = usual
 
     def _settings(self) -> dict[str, int]:
@@ -126,6 +136,10 @@ class Twin(Outputs):
     def _apply(self) -> None:
         for path, value in self._settings().items():
             self._engine.set(path, value)
+        judged = self._present and not self._browning_out
+        self._checker.surround(
+            self._chip.name, self._engine.now, self._vin if judged else None, self._open
+        )
         self._engine.wait(MICROSECOND)
 
     # Power

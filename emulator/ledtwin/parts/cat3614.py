@@ -3,6 +3,7 @@
 import math
 
 from ledtwin.parts.model import Mode, Part, Power, Window
+from ledtwin.parts.timing import EZDimTiming, Limit
 
 PART = Part(
     name="cat3614",
@@ -12,6 +13,13 @@ PART = Part(
     sinks=("LED1", "LED2", "LED3", "LED4"),
     step=lambda sink, options: 1.0,
     rtl=("ezdim_rx", "pulse_line", "enable_line", "delay", "timer", "sooner", "protection"),
+    timing=EZDimTiming(
+        start_up=Limit("T_SETP", 10e-6),
+        high=Limit("T_HI", 0.3e-6),
+        low=Limit("T_LO", 0.3e-6, 200e-6),
+        shutdown=Limit("T_OFF", 1.5e-3),
+        shuts_down=Window(200e-6, 1.5e-3, 1.5e-3),
+    ),
     power=Power(
         supply=(3.0, 5.5),
         total_current=124,

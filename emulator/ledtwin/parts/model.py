@@ -1,34 +1,25 @@
 """The form of a chip's description. Units are volts, ohms, °C, seconds and milliamps."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-CORNERS = ("min", "typ", "max")
+from ledtwin.parts.misuse import Rating, Reviewer
+from ledtwin.parts.timing import CORNERS as CORNERS
+from ledtwin.parts.timing import EZDimTiming, I2CTiming, PWMTiming, SemPulseTiming, Timing
+from ledtwin.parts.timing import Window as Window
 
 Options = Mapping[str, float]
-
-
-class Window(NamedTuple):
-    """A value at each corner."""
-
-    min: float
-    typ: float
-    max: float
-
-    @classmethod
-    def of(cls, value: float) -> "Window":
-        return cls(value, value, value)
-
-    def at(self, corner: str) -> float:
-        return self[CORNERS.index(corner)]
 
 
 class Field(NamedTuple):
     name: str
     lsb: int
     width: int = 1
+    meaning: Callable[[int], str] | None = None  # of a code that is not reserved
+    reserved: range = range(0)
+    if_reserved: str = ""  # what the chip does with such a code
 
     @property
     def mask(self) -> int:
@@ -37,6 +28,12 @@ class Field(NamedTuple):
     def read(self, value: int) -> int:
         return (value & self.mask) >> self.lsb
 
+    def describe(self, value: int) -> str:
+        code = self.read(value)
+        if code in self.reserved:
+            return f"{code} (reserved)"
+        return f"{code} ({self.meaning(code)})" if self.meaning else str(code)
+
 
 class Register(NamedTuple):
     """Bits that belong to no field are reserved."""
@@ -44,6 +41,10 @@ class Register(NamedTuple):
     name: str
     fields: tuple[Field, ...]
     reset: int = 0
+
+    @property
+    def mask(self) -> int:
+        return sum([field.mask for field in self.fields])
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,8 @@ class Power:
     headroom: float = 0.15  # across a sink; only the SC614's datasheet gives it
     idle_output: float | None = None  # VOUT with the pump on and no LED lit; None for VIN
     shutdown_current: float = 0.0001
+    # The VIN that `total_current` needs more than, and the current to count on without it.
+    full_load: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -127,10 +130,25 @@ class Part:
     ldos: tuple[str, ...] = ()  # in the order of `ldos_o`
     options: tuple[Option, ...] = ()
     address: Callable[[Options], int] | None = None  # on I²C
+    timing: I2CTiming | SemPulseTiming | EZDimTiming | None = None
+    pwm: Mapping[str, PWMTiming] = field(default_factory=dict, hash=False)  # by pin
+    reviewer: type[Reviewer] = Reviewer
+    ratings: tuple[Rating, ...] = ()  # the highest current first
+    # Given the registers, the sinks that must have an LED.
+    enabled_sinks: Callable[[Mapping[int, int]], Collection[str]] = lambda registers: ()
+
+    @property
+    def timings(self) -> list[Timing]:
+        return [*([self.timing] if self.timing else []), *self.pwm.values()]
 
     @property
     def straps(self) -> tuple[Option, ...]:
         return tuple(option for option in self.options if option.bits)
+
+
+def by_bit(sinks: tuple[str, ...], bits: int) -> list[str]:
+    """The sinks whose bit is set, from bit 0 up."""
+    return [sink for bit, sink in enumerate(sinks) if bits >> bit & 1]
 
 
 def port(pin: str) -> str:

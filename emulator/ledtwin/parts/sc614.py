@@ -1,6 +1,10 @@
 """Semtech SC614."""
 
-from ledtwin.parts.model import Field, Load, Mode, Option, Part, Power, Register, Window
+from collections.abc import Iterator
+
+from ledtwin.parts.misuse import Misuse, Rating, Reviewer, Write
+from ledtwin.parts.model import Field, Load, Mode, Option, Part, Power, Register, Window, by_bit
+from ledtwin.parts.timing import I2CTiming, Limit, PWMTiming
 
 MAIN = ("M1", "M2", "M3", "M4")
 SUB = ("S1/FL3", "S2/FL2", "S3/FL1")
@@ -11,6 +15,34 @@ FSEL = Field("FSEL", 3)
 SWRES = Field("SWRES", 4)
 SLEEP = Field("SLEEP", 5)
 FLMODE = Field("FLMODE", 6)
+
+# The datasheet rates its full load for 500 ms and gives no figure for longer. This is the
+# SC627A's, and lies just above the most that this one's examples draw for good, 7 × 32 mA.
+_CONTINUOUS = 250
+_DIMMING = PWMTiming(Limit("fDIM", most=1e3, unit="Hz"))
+
+
+def _milliamps(code: int) -> str:
+    return f"{code * 0.4:g} mA"
+
+
+def _main(sink: str) -> Field:
+    return Field(sink, 0, 7, _milliamps, range(0x51, 0x80), "The chip is assumed to give 32 mA.")
+
+
+class _Reviewer(Reviewer):
+    RULES = ("flash-mode",)
+
+    def review(self, write: Write) -> Iterator[Misuse]:
+        value = write.value
+        if write.register != CONTROL or SWRES.read(value):
+            return
+        if FL.read(value) and not FLMODE.read(value):
+            yield Misuse(
+                "flash-mode",
+                f"FL1:0 is {FL.read(value)} and FLMODE is clear. The chip is assumed to hand "
+                "sinks to the FL pin even so; the datasheet's examples set both.",
+            )
 
 
 def _quiescent(load: Load) -> float:
@@ -33,15 +65,21 @@ PART = Part(
     rtl=("i2c_target", "i2c_events", "input_filter", "delay", "timer", "protection"),
     registers=(
         Register("LED on/off", tuple(Field(f"{sink}EN", n) for n, sink in enumerate(MAIN + SUB))),
-        *(Register(f"{sink} current", (Field(sink, 0, 7),)) for sink in MAIN),
-        *(Register(f"{sink} current", (Field(sink, 0, 8),)) for sink in SUB),
+        *(Register(f"{sink} current", (_main(sink),)) for sink in MAIN),
+        *(Register(f"{sink} current", (Field(sink, 0, 8, _milliamps),)) for sink in SUB),
         Register("Control", (FL, FSEL, SWRES, SLEEP, FLMODE), reset=0x20),
     ),
     options=(Option("asel", "the level of the ASEL pin", default=0, low=0, high=1, bits=1),),
     address=lambda options: 0x70 | int(options["asel"]),
+    timing=I2CTiming(start_up=Limit("tEN", 350e-6), combined_write=True),
+    pwm={"MDIM": _DIMMING, "SDIM": _DIMMING, "FL": PWMTiming(Limit("fFL", most=1e3, unit="Hz"))},
+    reviewer=_Reviewer,
+    ratings=(Rating("continuous-current", MAIN + SUB, _CONTINUOUS, 0.5),),
+    enabled_sinks=lambda registers: by_bit(MAIN + SUB, registers[0]),
     power=Power(
         supply=(3.0, 5.5),
         total_current=434,
+        full_load=(3.4, _CONTINUOUS),
         modes=(Mode(1, 1.0, 0.1), Mode(1.5, 5.5, 0.2), Mode(2, 0, 0)),
         quiescent=_quiescent,
         lock_out=Window.of(2.4),  # not in the datasheet: the SC627A's level and hysteresis

@@ -1,8 +1,16 @@
 """Semtech SC656."""
 
 from ledtwin.parts.model import Mode, Option, Options, Part, Power, Window
+from ledtwin.parts.timing import Limit, PWMTiming
 
 SINKS = ("BL1", "BL2", "BL3", "BL4", "BL5", "BL6", "BL7")
+
+_PWM = PWMTiming(
+    frequency=Limit("fEN/PWM", 200, 50e3, unit="Hz"),
+    high=Limit("tHIGH_MIN", 1e-6),
+    low=Limit("tLT", most=5e-3),
+    off=15e-3,
+)
 
 
 def _step(sink: str, options: Options) -> float:
@@ -26,6 +34,7 @@ PART = Part(
         Option("r_isets", "the ISETS resistor, in ohms", default=5000, low=4000, high=200_000),
         Option("bank", "BANK2 and BANK1 as a number", default=0, low=0, high=3, bits=2),
     ),
+    pwm={"ENM": _PWM, "ENS": _PWM},
     power=Power(
         supply=(2.9, 5.5),
         total_current=175,

@@ -1,11 +1,58 @@
 """Semtech SC657."""
 
-from ledtwin.parts.model import Field, Load, Mode, Part, Power, Register, Window
+from collections.abc import Iterator, Mapping
 
-MBL = Field("MBL", 0, 5)
-SBL = Field("SBL", 0, 5)
-TBL = Field("TBL", 0, 5)
-MFADE = Field("MFADE", 0, 2)
+from ledtwin.parts.misuse import Misuse, Reviewer, Write
+from ledtwin.parts.model import Field, Load, Mode, Part, Power, Register, Window, by_bit
+from ledtwin.parts.timing import Limit, SemPulseTiming
+from ledtwin.units import quantity
+
+SINKS = ("BL1", "BL2", "BL3", "BL4", "BL5")
+
+_MAIN, _FADE = 1, 4
+_DIMMEST = 4  # the code for 0.5 mA
+_FADE_STEPS = (0, 8e-3, 16e-3, 32e-3)
+
+
+def _milliamps(code: int) -> str:
+    ma = max(0, code - 3) / 2 if code < 14 else code - 8 if code < 30 else 2 * code - 37
+    return f"{ma:g} mA"
+
+
+def _level(name: str) -> Field:
+    return Field(name, 0, 5, _milliamps, range(1, _DIMMEST), "The chip is assumed to give 0 mA.")
+
+
+MBL = _level("MBL")
+SBL = _level("SBL")
+TBL = _level("TBL")
+MFADE = Field("MFADE", 0, 2, lambda code: quantity(_FADE_STEPS[code]) if code else "off")
+
+
+class _Reviewer(Reviewer):
+    """Follows the main bank's code through fades, by the clock."""
+
+    RULES = ("fade-from-off",)
+
+    def __init__(self) -> None:
+        self._code = 0.0  # at `_time`
+        self._time = 0.0
+
+    def review(self, write: Write) -> Iterator[Misuse]:
+        target, step = write.before[_MAIN], _FADE_STEPS[write.before[_FADE]]
+        reach = (write.time - self._time) / step if step else MBL.mask
+        self._code += max(-reach, min(reach, target - self._code))
+        self._time = write.time
+        if write.register == _MAIN and step and not self._code and MBL.read(write.value):
+            yield Misuse(
+                "fade-from-off",
+                "A fade began at 0 mA. The chip is assumed to step through the reserved codes, "
+                "in the dark; the datasheet's procedure sets 0.5 mA first, with the fade off.",
+                after=_DIMMEST * step,
+            )
+
+    def stands(self, registers: Mapping[int, int]) -> bool:
+        return bool(registers[_FADE] and registers[_MAIN])
 
 
 def _quiescent(load: Load) -> float:
@@ -21,7 +68,7 @@ PART = Part(
     summary="five sinks in up to three banks, with a fade on the main one",
     bus="sempulse",
     pins=("SPIF",),
-    sinks=("BL1", "BL2", "BL3", "BL4", "BL5"),
+    sinks=SINKS,
     step=lambda sink, options: 0.5,
     rtl=(
         *("sempulse_rx", "pulse_line", "enable_line"),
@@ -35,6 +82,20 @@ PART = Part(
         Register("Main fade", (MFADE,)),
         Register("Grouping", (Field("MB", 0, 3),)),
     ),
+    timing=SemPulseTiming(
+        start_up=Limit("tSU", 1e-3),
+        high=Limit("tHI", 0.75e-6, 250e-6),
+        low=Limit("tLO", 0.75e-6, 250e-6),
+        address_hold=Limit("tHOLDA", 550e-6, 5e-3),
+        data_hold=Limit("tHOLDD", 550e-6),
+        bus_reset=Limit("tBR", 12e-3),
+        shutdown=Limit("tSD", 10e-3),
+        takes_hold=Window(250e-6, 400e-6, 550e-6),
+        drops_address=Window(5e-3, 5e-3, 10e-3),
+        resets_bus=10e-3,
+    ),
+    reviewer=_Reviewer,
+    enabled_sinks=lambda registers: by_bit(SINKS, registers[0]),
     power=Power(
         supply=(2.9, 5.5),
         total_current=125,

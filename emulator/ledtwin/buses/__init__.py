@@ -1,0 +1,1 @@
+"""Streaming decoders for the four buses. They need no simulator, only changes of the lines."""

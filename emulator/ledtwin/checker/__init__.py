@@ -1,0 +1,7 @@
+"""Holds what happens on a board's pins against the datasheets. It shares no logic with the RTL."""
+
+from ledtwin.checker.checker import Checker
+from ledtwin.checker.rules import RULES
+from ledtwin.checker.violation import Violation, ViolationError
+
+__all__ = ["RULES", "Checker", "Violation", "ViolationError"]

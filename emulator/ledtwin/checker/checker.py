@@ -1,0 +1,247 @@
+"""The watcher that feeds the decoders and keeps what they find."""
+
+import math
+import warnings
+from bisect import insort
+from collections.abc import Collection, Sequence
+from functools import partial
+from operator import attrgetter
+from typing import Protocol
+
+from ledtwin.board import LINES, RECORDED_IDLE, SCL, SDA, Board
+from ledtwin.buses.decoder import Change, Decoder, Fault, ns
+from ledtwin.buses.ezdim import EZDimDecoder
+from ledtwin.buses.pwm import PWMDecoder
+from ledtwin.buses.sempulse import OVERFLOW, SemPulseDecoder
+from ledtwin.buses.transfers import EZDimBurst, SemPulseWrite, Transfer
+from ledtwin.checker.chip import WatchedChip
+from ledtwin.checker.i2c import I2CBus, Target
+from ledtwin.checker.ledger import Ledger
+from ledtwin.checker.load import Load
+from ledtwin.checker.sources import Sources
+from ledtwin.checker.violation import Violation
+from ledtwin.parts.timing import EZDimTiming, I2CTiming, SemPulseTiming, limits
+from ledtwin.trace import Event, Trace
+
+TRANSFERS_KEPT = 100_000
+_AFTERMATH = 2_000_000  # for this long after a one-wire fault, what the chip does is put down to it
+
+_time = attrgetter("time")
+
+
+class _Follower(Protocol):
+    mask: int
+
+    def join(self, time: int, word: int) -> None: ...
+    def feed(self, changes: Sequence[Change]) -> None: ...
+
+
+class Checker:
+    """A `Watcher` for an engine, whose `trace` it reads to say what the chips did.
+
+    Args:
+        strict: Raise `ViolationError` from `settle`, once for each error.
+        resolution: A capture's sample period, in seconds. Only what the samples prove is
+            reported; `unjudged` lists the rules that they are too coarse for.
+        start: Where a capture begins, in nanoseconds. The levels then are of unknown age, SDA is
+            taken to include the targets' part, and no line of code is blamed.
+        kept: How many of the latest transfers to keep, at least. None keeps all.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        trace: Trace,
+        *,
+        strict: bool = False,
+        resolution: float = 0,
+        start: int | None = None,
+        kept: int | None = TRANSFERS_KEPT,
+    ) -> None:
+        if not 0 <= resolution < math.inf:
+            raise ValueError(f"a resolution is 0 or more seconds, not {resolution!r}")
+        self.ledger = Ledger(strict)
+        self.dropped = 0  # transfers that were too old to keep
+        self._board = board
+        self._resolution = math.ceil(resolution * 1e9 - 1e-6)
+        self._start = start
+        self._captured = start is not None
+        self._kept = kept
+        self._word = RECORDED_IDLE
+        self._now = 0
+        self._log: list[Transfer] = []
+        self._sources = Sources()
+        self._chips = [
+            WatchedChip(board, trace, name, self.ledger, self._sources) for name in board.chips
+        ]
+        self._loads = {c.name: Load(c, board, trace, self._resolution) for c in self._chips}
+        self._routes = {number: load for load in self._loads.values() for number in load.channels}
+        self._decoders: list[tuple[Decoder, WatchedChip | None]] = []
+        self._targets: list[Target] = []
+        for chip in self._chips:
+            self._watch(chip)
+        if self._targets:
+            self._i2c = I2CBus(
+                self._targets, self._resolution, self._captured, self._record, self._unaddressed
+            )
+            self._decoders.append((self._i2c.decoder, None))
+        self._followers: list[_Follower] = [*self._targets, *(d for d, _ in self._decoders)]
+
+    def _watch(self, chip: WatchedChip) -> None:
+        timing, pin, corner = chip.part.timing, chip.part.pins[0], self._board.corner
+        decoders: list[Decoder] = [
+            PWMDecoder(name, chip.bits[name], each, self._resolution)
+            for name, each in chip.part.pwm.items()
+        ]
+        if isinstance(timing, I2CTiming):
+            self._targets.append(Target(chip, timing, self._resolution))
+        elif isinstance(timing, SemPulseTiming):
+            decoders.append(SemPulseDecoder(pin, chip.bits[pin], timing, corner, self._resolution))
+        elif isinstance(timing, EZDimTiming):
+            decoders.append(EZDimDecoder(pin, chip.bits[pin], timing, corner, self._resolution))
+        for decoder in decoders:
+            decoder.on_transfer = partial(self._take, chip)
+            decoder.on_fault = partial(_blame, chip, decoder)
+            self._decoders.append((decoder, chip))
+
+    # The engine's side
+
+    def observe(self, events: list[Event]) -> None:
+        changes = [(time, word) for time, channel, word in events if channel == LINES]
+        some_outputs = len(changes) < len(events)
+        if self._start is not None:
+            changes = self._lead_in(changes, self._start)
+        if changes:
+            moved, first = 0, self._word
+            for word in {word for _, word in changes}:
+                moved |= word ^ first
+            self._word = changes[-1][1]
+            if not self._captured:
+                self._sources.note(changes[0][0], moved)
+            for follower in self._followers:
+                if follower.mask & moved:
+                    follower.feed(changes)
+        if some_outputs and self._routes:
+            shares: dict[Load, list[Event]] = {}
+            for event in events:
+                if event[1] in self._routes:
+                    shares.setdefault(self._routes[event[1]], []).append(event)
+            for load, share in shares.items():
+                load.take(share)
+
+    def settle(self, now: int) -> None:
+        __tracebackhide__ = True
+        self.catch_up(now)
+        self.ledger.raise_errors()
+
+    def catch_up(self, now: int) -> None:
+        """Like `settle`, but it leaves errors for the next `settle` to raise."""
+        self._now = now
+        if self._start is not None:
+            if now <= self._start:
+                return
+            self._join(self._start)
+        for decoder, _ in self._decoders:
+            decoder.advance(now)
+        for chip in self._chips:
+            chip.advance(now)
+        for load in self._loads.values():
+            load.advance(now)
+        self.ledger.explain(now)
+
+    def surround(self, chip: str, now: int, vin: float | None, open_sinks: Collection[str]) -> None:
+        """A chip's supply and its sinks without an LED, from now on. None is not judged."""
+        self._loads[chip].surround(now, vin, open_sinks)
+
+    def _lead_in(self, changes: list[Change], start: int) -> list[Change]:
+        for index, (time, word) in enumerate(changes):
+            if time > start:
+                self._join(start)
+                return changes[index:]
+            self._word = word
+        return []
+
+    def _join(self, start: int) -> None:
+        self._start = None
+        for follower in self._followers:
+            follower.join(start, self._word)
+
+    # The decoders' side
+
+    def _take(self, chip: WatchedChip, transfer: Transfer) -> None:
+        _name(chip, transfer)
+        if isinstance(transfer, SemPulseWrite) and transfer.certain:
+            chip.check_write(transfer.register, transfer.value, ns(transfer.time), ns(transfer.end))
+        self._record(transfer)
+
+    def _record(self, transfer: Transfer) -> None:
+        log = self._log
+        if log and transfer.time < log[-1].time:
+            insort(log, transfer, key=_time)
+        else:
+            log.append(transfer)
+        if self._kept is not None and len(log) > self._kept * 1.1:
+            self.dropped += len(log) - self._kept
+            del log[: len(log) - self._kept]
+
+    def _unaddressed(self, fault: Fault) -> None:
+        self.ledger.add(
+            fault, None, None, partial(self._sources.find, fault.cause, SCL | SDA), None
+        )
+
+    # The user's side
+
+    @property
+    def violations(self) -> list[Violation]:
+        return sorted(self.ledger.book.violations, key=_time)
+
+    @property
+    def transfers(self) -> list[Transfer]:
+        """In time order, with those that are still under way."""
+        if self.dropped:
+            warnings.warn(
+                f"only the last {len(self._log):,} transfers are kept, and {self.dropped:,} "
+                "earlier ones are gone; waves= records the pins of a whole run",
+                stacklevel=3,
+            )
+        transfers = self._log.copy()
+        for decoder, chip in self._decoders:
+            for transfer in decoder.unfinished(self._now):
+                if chip is None:
+                    self._i2c.name(transfer)
+                else:
+                    _name(chip, transfer)
+                insort(transfers, transfer, key=_time)
+        return transfers
+
+    @property
+    def unjudged(self) -> list[str]:
+        """The rules with a least time of two samples or less, which samples can hardly break."""
+        coarse = [
+            limit.rule
+            for chip in self._chips
+            for timing in chip.part.timings
+            for limit in limits(timing)
+            if 0 < ns(limit.interval[0]) <= 2 * self._resolution
+        ]
+        return list(dict.fromkeys(coarse))
+
+
+def _name(chip: WatchedChip, transfer: Transfer) -> None:
+    transfer.chip = chip.name
+    if isinstance(transfer, SemPulseWrite):
+        value = chip.describe(transfer.register, transfer.value)
+        transfer.text = f"write {chip.register_name(transfer.register)} = {value}"
+    elif isinstance(transfer, EZDimBurst) and transfer.level is not None:
+        step = chip.part.step(chip.part.sinks[0], chip.chip.options)
+        transfer.text += f" ({transfer.level * step:g} mA)"
+
+
+def _blame(chip: WatchedChip, decoder: Decoder, fault: Fault) -> None:
+    def effect(now: int) -> str:
+        until = min(now, fault.time + _AFTERMATH)
+        if not isinstance(decoder, SemPulseDecoder):
+            return chip.tell_currents(until)
+        return "" if fault.rule == OVERFLOW else chip.tell_writes(fault.since, until)
+
+    chip.report(fault, decoder.mask, decoder.mask, effect)

@@ -1,0 +1,159 @@
+"""One chip as the checker knows it: its description, its recorded outputs, and its writes."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+from ledtwin.board import Board
+from ledtwin.buses.decoder import Fault, ns
+from ledtwin.checker import rules
+from ledtwin.checker.ledger import Effect, Ledger
+from ledtwin.checker.sources import Place, Sources
+from ledtwin.parts.misuse import Misuse, Write
+from ledtwin.parts.model import STATE_BITS, Register
+from ledtwin.trace import Trace
+
+_MOST_WRITES_TOLD = 3
+
+
+@lru_cache(maxsize=4096)
+def _describe(register: Register, value: int) -> str:
+    """Every wide field, and the single bits that are set."""
+    fields = [
+        field.name if field.width == 1 else f"{field.name}={field.describe(value)}"
+        for field in register.fields
+        if field.width > 1 or field.read(value)
+    ]
+    return f"0x{value:02X}" + (f" [{', '.join(fields)}]" if fields else "")
+
+
+class WatchedChip:
+    def __init__(
+        self, board: Board, trace: Trace, name: str, ledger: Ledger, sources: Sources
+    ) -> None:
+        self.name = name
+        self.chip = board.chip(name)
+        self.part = self.chip.model
+        self.bits = {pin: board.pins[f"{name}.{pin}"] for pin in self.part.pins}
+        self.mask = sum(1 << bit for bit in self.bits.values())
+        if self.chip.address is not None:
+            self.mask |= 0b11
+        self.sources = sources
+        self._ledger = ledger
+        self._registers = [trace.series[number] for number in board.outputs(name, "register")]
+        self._sinks = [(ch, trace.series[n]) for n, ch in board.outputs(name, "sink").items()]
+        self._state = trace.series[next(iter(board.outputs(name, "state")))]
+        self._reviewer = self.part.reviewer()
+        self._deferred: tuple[Fault, Place | None] | None = None
+
+    def report(
+        self,
+        fault: Fault,
+        mask: int,
+        subject: object = None,
+        effect: Effect | None = None,
+    ) -> None:
+        """Blame the call that moved the lines in `mask`. Faults fold only within a `subject`."""
+        self.blame(fault, partial(self.sources.find, fault.cause, mask), subject, effect)
+
+    def blame(
+        self,
+        fault: Fault,
+        place: Callable[[], Place | None],
+        subject: object = None,
+        effect: Effect | None = None,
+    ) -> None:
+        self._ledger.add(fault, self.name, subject, place, effect)
+
+    # What the RTL did
+
+    def registers(self, time: int) -> dict[int, int]:
+        return {number: series.at(time) for number, series in enumerate(self._registers)}
+
+    def enabled(self, time: int) -> bool:
+        return bool(self._state.at(time) >> STATE_BITS.index("enabled") & 1)
+
+    def tell_writes(self, since: int, until: int) -> str:
+        changes = sorted(
+            (time, number, value)
+            for number, series in enumerate(self._registers)
+            for time, value in series.since(since)
+            if time <= until
+        )
+        if not self.enabled(until):
+            return "The chip is shut down."
+        if not changes:
+            return "No register changed."
+        told = [
+            f"{value} to {self.register_name(number)}"
+            for _, number, value in changes[-_MOST_WRITES_TOLD:]
+        ]
+        last = "last " if len(changes) > len(told) else ""
+        return f"The chip {last}wrote {', then '.join(told)}."
+
+    def tell_currents(self, time: int) -> str:
+        if not self.enabled(time):
+            return "The chip is shut down."
+        groups: dict[float, list[str]] = {}
+        for channel, series in self._sinks:
+            if ma := channel.scale(series.at(time)):
+                groups.setdefault(ma, []).append(channel.name)
+        lit = [f"{ma:.4g} mA on {', '.join(sinks)}" for ma, sinks in groups.items()]
+        return f"The chip gives {' and '.join(lit) or 'no current'}."
+
+    # Registers
+
+    def register_name(self, number: int) -> str:
+        known = number < len(self.part.registers)
+        return f"register {number} ({self.part.registers[number].name if known else 'unknown'})"
+
+    def describe(self, number: int, value: int) -> str:
+        if number >= len(self.part.registers):
+            return f"0x{value:02X}"
+        return _describe(self.part.registers[number], value)
+
+    def check_register(self, number: int, since: int, time: int, outcome: str) -> bool:
+        """Whether it exists. `outcome` is what is assumed to happen if not."""
+        last = len(self.part.registers) - 1
+        if number > last:
+            message = f"There is no register {number}; the last is {last}. {outcome}"
+            fault = Fault(rules.UNKNOWN_REGISTER, since, time, since, message, number, last)
+            self.report(fault, self.mask, number)
+        return number <= last
+
+    def check_write(self, number: int, value: int, since: int, time: int) -> None:
+        """Judge a write that was sent from `since`, and taken by `time`."""
+        self.advance(since)
+        if not self.check_register(
+            number, since, time, "The chip is assumed to discard the write."
+        ):
+            return
+        register = self.part.registers[number]
+        found = []
+        if stray := value & ~register.mask:
+            message = (
+                f"0x{value:02X} sets reserved bits (0x{stray:02X}) of "
+                f"{self.register_name(number)}. The chip is assumed to drop them."
+            )
+            found.append(Misuse(rules.RESERVED_BITS, message, value, register.mask))
+        for field in register.fields:
+            if (code := field.read(value)) in field.reserved:
+                message = (
+                    f"{field.name}={code} in {self.register_name(number)} is a reserved code "
+                    f"({field.reserved[0]} to {field.reserved[-1]} are). {field.if_reserved}"
+                )
+                edge = field.reserved[0] - 1 or field.reserved[-1] + 1
+                found.append(Misuse(rules.RESERVED_CODE, message, code, edge))
+        found += self._reviewer.review(Write(time / 1e9, number, value, self.registers(since)))
+        for misuse in found:
+            due = time + ns(misuse.after)
+            fault = Fault(misuse.rule, since, due, since, *misuse[1:4])
+            if misuse.after:
+                self._deferred = (fault, self.sources.find(since, self.mask))
+            else:
+                self.report(fault, self.mask, number)
+
+    def advance(self, now: int) -> None:
+        if self._deferred is not None and self._deferred[0].time <= now:
+            (fault, place), self._deferred = self._deferred, None
+            if self._reviewer.stands(self.registers(fault.time)):
+                self.blame(fault, lambda: place)

@@ -1,0 +1,187 @@
+"""Gives each I²C transfer and fault to the chip that it was meant for, and to no other."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+from ledtwin.board import SCL, SDA
+from ledtwin.buses.decoder import LONG_AGO, Change, Fault, breach, ns
+from ledtwin.buses.i2c import I2CDecoder
+from ledtwin.buses.transfers import I2CTransfer, Transfer
+from ledtwin.checker import rules
+from ledtwin.checker.chip import WatchedChip
+from ledtwin.parts.timing import I2CTiming
+
+_BUS = SCL | SDA
+_EN_EDGES_KEPT = 10_000
+
+
+class Target:
+    """One chip's side of the bus: its EN pin and its register pointer."""
+
+    def __init__(self, chip: WatchedChip, timing: I2CTiming, resolution: int) -> None:
+        self.chip = chip
+        self.timing = timing
+        self.mask = 1 << chip.bits[chip.part.pins[0]]
+        self._start_up = ns(timing.start_up.least) - resolution - 1
+        self._edges = deque([(LONG_AGO, 0)], maxlen=_EN_EDGES_KEPT)
+        self._pointer: int | None = 0
+        self._pointed = LONG_AGO  # when it was last set
+        self._bare_until = LONG_AGO  # the end of the last write that held only a register
+
+    def join(self, time: int, word: int) -> None:
+        self._edges.append((LONG_AGO, word & self.mask))
+        self._pointer = None
+
+    def feed(self, changes: Sequence[Change]) -> None:
+        mask, level = self.mask, self._edges[-1][1]
+        for time, word in changes:
+            if word & mask != level:
+                level ^= mask
+                self._edges.append((time, level))
+
+    def take(self, transfer: I2CTransfer, scanning: bool) -> None:
+        chip, began, end = self.chip, ns(transfer.time), ns(transfer.end)
+        moved, level = next((edge for edge in reversed(self._edges) if edge[0] <= began), (0, -1))
+        answer = "acknowledged even so" if transfer.acked else "did not acknowledge"
+        if level > 0 and began - moved < self._start_up:
+            what = f"A transfer began {{}} after {chip.part.pins[0]} rose"
+            fault = breach(self.timing.start_up, moved, began, what)
+            chip.report(fault, _BUS, effect=lambda now: f"The chip {answer}.")
+        elif not level and not transfer.acked and not scanning:
+            message = f"The chip {answer}, because {chip.part.pins[0]} is low."
+            chip.report(Fault(rules.DISABLED, began, began, began, message), _BUS)
+        if moved > self._pointed:
+            self._pointer, self._pointed = 0, moved
+        self.name(transfer)
+        if transfer.acked:
+            self._use(transfer, began, end)
+
+    def _split(self, transfer: I2CTransfer) -> tuple[int | None, bytes]:
+        """The register, and the bytes that go to or come from it."""
+        data = transfer.data
+        if transfer.read:
+            return self._pointer, data
+        if False in transfer.acks:
+            data = data[: transfer.acks.index(False)]
+        if not data or (self.timing.combined_write and self._follows_pointer(transfer)):
+            return self._pointer, data
+        return data[0], data[1:]
+
+    def _follows_pointer(self, transfer: I2CTransfer) -> bool:
+        return transfer.repeated and ns(transfer.time) == self._bare_until
+
+    def name(self, transfer: I2CTransfer) -> None:
+        chip = self.chip
+        transfer.chip = chip.name
+        register, values = self._split(transfer)
+        if not transfer.acked or register is None or not transfer.data:
+            return
+        if not transfer.read and False in transfer.acks:
+            transfer.text += f", byte {transfer.acks.index(False) + 1} not acknowledged"
+        elif not values:
+            transfer.text = f"select {chip.register_name(register)}"
+        else:
+            shown = ", ".join([chip.describe(register, value) for value in values])
+            verb = "read" if transfer.read else "write"
+            transfer.text = f"{verb} {chip.register_name(register)} = {shown}"
+
+    def _use(self, transfer: I2CTransfer, began: int, end: int) -> None:
+        chip = self.chip
+        register, values = self._split(transfer)
+        if register is None:
+            return
+        if not transfer.read and transfer.data:
+            if not values and self._follows_pointer(transfer):
+                message = (
+                    f"0x{register:02X} followed a register, a repeated START and the address. "
+                    "This chip has no such write, and takes the byte for another register."
+                )
+                chip.report(Fault(rules.COMBINED_WRITE, began, end, began, message), _BUS)
+            self._pointer, self._pointed = register, began
+            self._bare_until = LONG_AGO if values else end
+        if len(values) > 1:
+            verb, way = ("read", "come from") if transfer.read else ("written", "go to")
+            message = (
+                f"{len(values)} bytes were {verb} in one transfer, and the chip has no "
+                f"auto-increment. All are assumed to {way} {chip.register_name(register)}."
+            )
+            fault = Fault(rules.AUTO_INCREMENT, began, end, began, message, len(values), 1)
+            chip.report(fault, _BUS, (register, transfer.read))
+        if not transfer.read:
+            for value in values:
+                chip.check_write(register, value, began, end)
+        elif values:
+            chip.check_register(register, began, end, "It is assumed to read as 0.")
+
+
+class I2CBus:
+    def __init__(
+        self,
+        targets: Iterable[Target],
+        resolution: int,
+        captured: bool,
+        log: Callable[[Transfer], None],
+        unaddressed: Callable[[Fault], None],
+    ) -> None:
+        self._targets = {target.chip.chip.address: target for target in targets}
+        self.decoder = I2CDecoder(next(iter(self._targets.values())).timing, resolution, captured)
+        self.decoder.on_transfer = self._take
+        self.decoder.on_fault = self._blame
+        self._log = log
+        self._unaddressed = unaddressed
+        self._last_address = -2
+        self._scanning = False
+        self._ended: list[I2CTransfer] = []  # gets the transfer under way when it ends
+
+    def name(self, transfer: Transfer) -> None:
+        if isinstance(transfer, I2CTransfer) and transfer.address in self._targets:
+            self._targets[transfer.address].name(transfer)
+
+    def _take(self, transfer: Transfer) -> None:
+        assert isinstance(transfer, I2CTransfer)
+        address = transfer.address
+        if address != self._last_address:
+            self._scanning = abs(address - self._last_address) == 1 and len(transfer.data) < 2
+            self._last_address = address
+        self._ended.append(transfer)
+        self._ended = []
+        if address in self._targets:
+            self._targets[address].take(transfer, self._scanning)
+        elif not transfer.acked and not self._scanning:
+            self._suspect_shift(transfer)
+        self._log(transfer)
+
+    def _suspect_shift(self, transfer: I2CTransfer) -> None:
+        sent, time = transfer.address, ns(transfer.time)
+        for address, target in self._targets.items():
+            assert address is not None
+            if sent >> 1 == address & 0x3F:
+                mistake = f"0x{address << 1 | sent & 1:02X} is that with the direction bit"
+            elif sent == address >> 1:
+                mistake = "it was shifted right once too often"
+            else:
+                continue
+            message = (
+                f"Nothing acknowledged address 0x{sent:02X}. The chip's seven-bit address is "
+                f"0x{address:02X}; {mistake}."
+            )
+            fault = Fault(rules.SHIFTED_ADDRESS, time, time, time, message, sent, address)
+            target.chip.report(fault, _BUS)
+
+    def _blame(self, fault: Fault) -> None:
+        address = self.decoder.address
+        if address is None:
+            self._unaddressed(fault)
+        elif address in self._targets:
+            chip = self._targets[address].chip
+            effect = partial(_outcome, chip, self.decoder.began, self._ended)
+            chip.report(fault, self.decoder.mask, effect=effect)
+
+
+def _outcome(chip: WatchedChip, began: int, ended: list[I2CTransfer], now: int) -> str:
+    if ended and not ended[0].acked:
+        return "The chip did not acknowledge."
+    if ended and ended[0].read:
+        return f"The host read {ended[0].data.hex(' ').upper() or 'nothing'}."
+    return chip.tell_writes(began, ns(ended[0].end) if ended else now)

@@ -1,0 +1,134 @@
+"""Where faults become violations: folded, waived, expected, promoted and raised."""
+
+from collections.abc import Callable, Iterable
+from types import TracebackType
+
+from ledtwin.buses.decoder import Fault
+from ledtwin.checker.rules import RULES, check_rules
+from ledtwin.checker.sources import Place, show
+from ledtwin.checker.violation import Severity, Violation, ViolationError
+
+Effect = Callable[[int], str]  # given the present time, what the chip has done about a fault
+_Kind = tuple[str, str | None, object]  # rule, chip, and the pin or register
+
+
+class Book:
+    """Violations, folded."""
+
+    def __init__(self) -> None:
+        self.violations: list[Violation] = []
+        self.folds: dict[tuple[_Kind, Severity, Place | None], Violation] = {}
+
+
+class Ledger:
+    def __init__(self, strict: bool) -> None:
+        self.strict = strict
+        self.book = Book()
+        self.expectations: list[Expectation] = []
+        self._waived: set[str] = set()
+        self._promoted: set[str] = set()
+        self._latest: dict[_Kind, tuple[int, Violation]] = {}  # with its cause
+        self._unexplained: list[tuple[Violation, Effect]] = []
+        # Errors to raise, by their fold. A repeat is raised as itself, not as the first.
+        self._unraised: dict[int, Violation] = {}
+
+    def waive(self, rules: str | Iterable[str]) -> None:
+        self._waived |= check_rules(rules)
+
+    def promote(self, rules: bool | str | Iterable[str]) -> None:
+        """True promotes every warning."""
+        if rules is not False:
+            self._promoted |= check_rules(RULES if rules is True else rules)
+
+    def add(
+        self,
+        fault: Fault,
+        chip: str | None,
+        subject: object,
+        place: Callable[[], Place | None],
+        effect: Effect | None,
+    ) -> None:
+        rule = fault.rule
+        kind = (rule, chip, subject)
+        expected = [each.book for each in self.expectations if rule in each.rules]
+        if rule in self._waived and not expected:
+            return
+        cause, latest = self._latest.get(kind, (None, None))
+        if latest is not None and cause == fault.cause and not expected:
+            latest.count += 1  # one call started it, and it goes on by itself
+            return
+
+        book = expected[-1] if expected else self.book
+        severity: Severity = "error" if rule in self._promoted else RULES[rule]
+        source = place()
+        first = book.folds.get((kind, severity, source))
+        raises = self.strict and severity == "error" and not expected
+        if first is None or (raises and id(first) not in self._unraised):
+            found = Violation(
+                rule=rule,
+                severity=severity,
+                time=fault.time / 1e9,
+                since=fault.since / 1e9,
+                measured=fault.measured,
+                limit=fault.limit,
+                chip=chip,
+                message=fault.message,
+                source=show(source),
+            )
+            if effect is not None:
+                self._unexplained.append((found, effect))
+            if raises:
+                self._unraised[id(first or found)] = found
+        if first is None:
+            first = book.folds[kind, severity, source] = found
+            book.violations.append(found)
+        else:
+            first.count += 1
+        self._latest[kind] = (fault.cause, first)
+
+    def explain(self, now: int) -> None:
+        for violation, effect in self._unexplained:
+            violation.message = f"{violation.message} {effect(now)}".rstrip()
+        self._unexplained.clear()
+
+    def raise_errors(self) -> None:
+        __tracebackhide__ = True
+        if self._unraised:
+            errors, self._unraised = self._unraised, {}
+            raise ViolationError(sorted(errors.values(), key=lambda error: error.time))
+
+
+class Expectation:
+    """Takes the violations of its rules while it is entered, and fails if one rule had none."""
+
+    def __init__(self, ledger: Ledger, rules: Iterable[str], catch_up: Callable[[], None]) -> None:
+        self.rules = check_rules(rules)
+        if not self.rules:
+            raise ValueError('name the rule to expect, as in expect("tEN")')
+        self.book = Book()
+        self._ledger = ledger
+        self._catch_up = catch_up
+
+    def __enter__(self) -> list[Violation]:
+        self._catch_up()
+        self._ledger.expectations.append(self)
+        return self.book.violations
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        __tracebackhide__ = True
+        try:
+            self._catch_up()
+        finally:
+            self._ledger.expectations.remove(self)
+        missing = self.rules - {found.rule for found in self.book.violations}
+        if missing and error is None:
+            others = "".join(f"\n{found}" for found in self._ledger.book.violations[-5:])
+            raise AssertionError(
+                f"expected a violation of {' and '.join(sorted(missing))}, but none came"
+                + (f"; the bench has these:{others}" if others else "")
+            )

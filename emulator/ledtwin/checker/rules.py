@@ -1,0 +1,51 @@
+"""Every rule's name and severity."""
+
+from collections.abc import Iterable
+
+from ledtwin.buses.ezdim import SHUTDOWN_FLASH
+from ledtwin.buses.i2c import CONTENTION, READ_PROBE
+from ledtwin.buses.sempulse import OVERFLOW
+from ledtwin.checker.violation import Severity
+from ledtwin.errors import unknown
+from ledtwin.parts import PARTS
+from ledtwin.parts.timing import PWMTiming, limits
+
+RESERVED_BITS = "reserved-bits"
+RESERVED_CODE = "reserved-code"
+UNKNOWN_REGISTER = "unknown-register"
+AUTO_INCREMENT = "auto-increment"
+COMBINED_WRITE = "combined-write"
+SHIFTED_ADDRESS = "shifted-address"
+DISABLED = "disabled"
+NO_LED = "no-led"
+SUPPLY = "VIN"
+TOTAL_CURRENT = "IOUT(MAX)"
+
+
+def _rules() -> dict[str, Severity]:
+    errors = [CONTENTION]
+    warnings = [
+        *(RESERVED_BITS, RESERVED_CODE, UNKNOWN_REGISTER, AUTO_INCREMENT, COMBINED_WRITE),
+        *(SHIFTED_ADDRESS, DISABLED, READ_PROBE, OVERFLOW, SHUTDOWN_FLASH),
+        *(NO_LED, SUPPLY, TOTAL_CURRENT),
+    ]
+    for part in PARTS.values():
+        warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]
+        for timing in part.timings:
+            errors += [limit.rule for limit in limits(timing)]
+            if isinstance(timing, PWMTiming) and timing.low:
+                warnings.append(timing.low.rule)  # it bounds what the chip does, not the host
+    rules: dict[str, Severity] = dict.fromkeys(errors, "error")
+    rules.update(dict.fromkeys(warnings, "warning"))
+    return rules
+
+
+RULES = _rules()
+
+
+def check_rules(rules: str | Iterable[str]) -> set[str]:
+    names = [rules] if isinstance(rules, str) or not isinstance(rules, Iterable) else list(rules)
+    for name in names:
+        if not isinstance(name, str) or name not in RULES:
+            raise unknown("rule", name, list(RULES))
+    return set(names)

@@ -1,0 +1,45 @@
+"""A broken rule, as the user sees it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ledtwin.errors import LedtwinError
+from ledtwin.units import moment
+
+Severity = Literal["error", "warning"]
+
+
+@dataclass(kw_only=True)
+class Violation:
+    """Repeats from one line of code are folded into the first, which `count`s them."""
+
+    rule: str  # the datasheet's symbol, where there is one
+    severity: Severity
+    time: float  # seconds
+    since: float  # when what was measured began
+    measured: float | None  # in seconds, hertz, volts or mA, or a count or code
+    limit: float | None
+    chip: str | None  # None if an I²C transfer broke before its address was whole
+    message: str  # what happened, the limit, and what the chip did
+    source: str | None = None  # "file:line" of the user's code that sent it
+    count: int = 1
+
+    def __str__(self) -> str:
+        text = f"{self.chip or 'I²C'} at {moment(self.time)}: {self.message}"
+        if self.source:
+            text += f" Sent from {self.source}."
+        notes = [] if self.rule in self.message else [self.rule]
+        notes += [f"{self.count:,} times"] if self.count > 1 else []
+        return f"{text} [{', '.join(notes)}]" if notes else text
+
+
+class ViolationError(LedtwinError, AssertionError):
+    """A call broke a datasheet limit. `violations` holds each error that it caused."""
+
+    def __init__(self, violations: Sequence[Violation]) -> None:
+        super().__init__("\n".join(map(str, violations)))
+        self.violations = list(violations)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.violations,)

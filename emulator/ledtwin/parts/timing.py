@@ -1,0 +1,96 @@
+"""The form of each bus's timing table. Times are in seconds."""
+
+import math
+from typing import NamedTuple
+
+CORNERS = ("min", "typ", "max")
+
+
+class Window(NamedTuple):
+    """A value at each corner."""
+
+    min: float
+    typ: float
+    max: float
+
+    @classmethod
+    def of(cls, value: float) -> "Window":
+        return cls(value, value, value)
+
+    def at(self, corner: str) -> float:
+        return self[CORNERS.index(corner)]
+
+
+class Limit(NamedTuple):
+    """One row of a datasheet, under its symbol."""
+
+    rule: str
+    least: float = 0
+    most: float = math.inf
+    unit: str = "s"
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The shortest and longest that it allows: for a frequency, of the period."""
+        if self.unit == "s":
+            return self.least, self.most
+        return 1 / self.most, 1 / self.least if self.least else math.inf
+
+
+class I2CTiming(NamedTuple):
+    """Fast mode, which both I²C datasheets tabulate alike. The first pin is EN."""
+
+    start_up: Limit
+    combined_write: bool = False  # data may follow a register, a repeated START and the address
+    clock: Limit = Limit("fSCL", most=440e3, unit="Hz")
+    low: Limit = Limit("tLOW", 1.3e-6)
+    high: Limit = Limit("tHIGH", 0.6e-6)
+    data_setup: Limit = Limit("tSU;DAT", 100e-9)
+    data_hold: Limit = Limit("tHD;DAT", 0)
+    start_setup: Limit = Limit("tSU;STA", 0.6e-6)
+    start_hold: Limit = Limit("tHD;STA", 0.6e-6)
+    stop_setup: Limit = Limit("tSU;STO", 0.6e-6)
+    bus_free: Limit = Limit("tBUF", 1.3e-6)
+    spike: float = 50e-9  # the longest that is ignored
+    bridge: float = 300e-9  # how long before SCL falls SDA may move and still be data
+
+
+class SemPulseTiming(NamedTuple):
+    start_up: Limit
+    high: Limit
+    low: Limit
+    address_hold: Limit
+    data_hold: Limit
+    bus_reset: Limit
+    shutdown: Limit
+    # What the chip makes of times that the limits forbid.
+    takes_hold: Window
+    drops_address: Window
+    resets_bus: float
+    addresses: int = 32
+    values: int = 64
+
+
+class EZDimTiming(NamedTuple):
+    start_up: Limit
+    high: Limit
+    low: Limit
+    shutdown: Limit
+    shuts_down: Window  # the low that the chip takes for a shutdown
+    levels: int = 32
+
+
+class PWMTiming(NamedTuple):
+    """Of a pin that may carry PWM."""
+
+    frequency: Limit
+    high: Limit | None = None
+    low: Limit | None = None  # the longest that surely leaves the output on
+    off: float = math.inf  # the shortest low that surely turns it off
+
+
+Timing = I2CTiming | SemPulseTiming | EZDimTiming | PWMTiming
+
+
+def limits(timing: Timing) -> list[Limit]:
+    return [value for value in timing if isinstance(value, Limit)]
