@@ -18,6 +18,7 @@ TICK = 100e-9  # one cycle of the MPSSE clock; times in this module are in ticks
 SET_TICKS = 5  # what setting or reading pins is taken to cost, as pyftdi measured it
 # A pulse counts only this much for its two commands, so that no adapter makes it too short.
 PULSE_OVERHEAD = 2
+LONG_PULSE = 10e-3  # seconds; from here the crystal's own error is as large, so nothing is added
 LONGEST_WAIT = 8 * 0x10000
 PACKET = 512  # bytes
 # The USB controller offers a refused packet again within a microframe. We allow it two.
@@ -117,7 +118,8 @@ class Stream:
         self.wait_until(self.now + PACKET_TICKS)  # the second packet arrives before the first edge
         for level, seconds in runs:
             self.drive(pin, level)
-            self.wait_until(self.now + ticks(seconds) - PULSE_OVERHEAD)
+            overhead = SET_TICKS if seconds > LONG_PULSE else PULSE_OVERHEAD
+            self.wait_until(self.now + ticks(seconds) - overhead)
         # One packet plays while USB fetches the next.
         ends = self._packet_ends[: (len(self._data) - 1) // PACKET]
         if any(later - earlier < PACKET_TICKS for earlier, later in itertools.pairwise(ends)):
