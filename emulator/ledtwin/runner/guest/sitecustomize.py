@@ -1,0 +1,234 @@
+"""Runs as each Python process of the program starts, because this folder is on its PYTHONPATH.
+
+It gives pyusb the virtual adapter in place of libusb, and where there is no preloaded library it
+puts the `time` module on simulated time. The interpreter may be any Python 3.8 or later, with no
+ledtwin installed, so this file stands alone. `../protocol.py` describes the requests.
+"""
+
+from __future__ import annotations
+
+import os
+import struct
+import sys
+import time
+
+TYPE_CHECKING = False  # every process would pay for importing `typing`
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from importlib.machinery import ModuleSpec
+    from socket import socket
+    from typing import Any
+
+WAIT, USB, TURN = 1, 4, 5
+FOLDER = os.environ.get("LEDTWIN_RUN", "")
+
+
+def connect() -> socket:
+    import socket
+
+    connection = socket.socket(socket.AF_UNIX)
+    try:
+        connection.settimeout(None)
+        connection.connect(f"{FOLDER}/socket")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def ask(connection: socket, kind: int, payload: bytes = b"") -> None:
+    connection.sendall(struct.pack("=II", kind, len(payload)) + payload)
+
+
+def answer(connection: socket) -> bytes:
+    data = b""
+    while len(data) < 4 or len(data) < 4 + struct.unpack_from("=i", data)[0]:
+        more = connection.recv(1 << 16)
+        if not more:
+            raise ConnectionError("ledtwin run has ended")
+        data += more
+    return data[4:]
+
+
+def exchange(kind: int, payload: bytes) -> bytes:
+    with connect() as connection:
+        ask(connection, kind, payload)
+        return answer(connection)
+
+
+# USB
+
+feeders: set[int] = set()  # their threads
+
+
+def call_backend(name: str, *arguments: Any) -> Any:
+    import builtins
+    import json
+    import threading
+    from array import array
+    from types import SimpleNamespace
+
+    import usb.core
+
+    stack = []
+    frame = sys._getframe().f_back
+    while frame is not None:
+        if frame.f_globals is not globals():
+            stack.append(
+                (str(frame.f_globals.get("__name__")), frame.f_code.co_filename, frame.f_lineno)
+            )
+        frame = frame.f_back
+    request = {
+        "stack": stack,
+        "name": name,
+        "arguments": [{"bytes": bytes(a).hex()} if isinstance(a, array) else a for a in arguments],
+        "feeder": threading.get_ident() in feeders,
+    }
+    reply = json.loads(exchange(USB, json.dumps(request).encode()))
+    if "error" in reply:
+        home = usb.core if reply["error"].startswith("USB") else builtins
+        raise getattr(home, reply["error"])(*reply["details"])
+    data = bytes.fromhex(reply["buffer"])
+    for argument in arguments:
+        if isinstance(argument, array):
+            memoryview(argument).cast("B")[: len(data)] = data
+    result = reply["result"]
+    return SimpleNamespace(**result) if isinstance(result, dict) else result
+
+
+def replace_libusb(module: Any) -> None:
+    from functools import partial
+
+    from usb.backend import IBackend
+
+    backend = IBackend()
+    for name, method in vars(IBackend).items():
+        if callable(method) and not name.startswith("_"):
+            setattr(backend, name, partial(call_backend, name))
+    module.get_backend = lambda find_library=None: backend
+
+
+def pace_feeder(module: Any) -> None:
+    """FtdiHost's PWM feeder waits for its turns, or it would hurry simulated time along."""
+    import threading
+
+    def feed(connection: socket, task: Callable[[], bool]) -> None:
+        feeders.add(threading.get_ident())
+        try:
+            with connection:
+                answer(connection)
+                while task():
+                    ask(connection, TURN)
+                    answer(connection)
+        finally:
+            feeders.discard(threading.get_ident())
+
+    def start(task: Callable[[], bool]) -> None:
+        connection = connect()
+        ask(connection, TURN)
+        threading.Thread(target=feed, args=(connection, task), daemon=True).start()
+
+    module.start = start
+
+
+class AfterImport:
+    """Changes a module once it has been imported, and imports nothing itself."""
+
+    def __init__(self, name: str, change: Callable[[Any], None]) -> None:
+        self._name = name
+        self._change = change
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != self._name:
+            return None
+        for finder in sys.meta_path:
+            if not isinstance(finder, AfterImport) and hasattr(finder, "find_spec"):
+                spec = finder.find_spec(name, path, target)
+                if spec is not None:
+                    self._loader: Any = spec.loader
+                    spec.loader = self  # type: ignore[assignment]
+                    return spec
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> Any:
+        return self._loader.create_module(spec)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        self._change(module)
+
+
+# Time, where there is no preloaded library
+
+# These time their waits on locks and descriptors, which only that library can simulate.
+REAL_TIME_PACKAGES = (
+    *("asyncio", "concurrent", "multiprocessing", "queue"),
+    *("selectors", "socket", "subprocess", "threading"),
+)
+
+
+def simulate_time() -> None:
+    import mmap
+
+    with open(f"{FOLDER}/page", "r+b") as file:  # noqa: PTH123
+        words = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
+    polled = bench_seen = 0
+
+    def take_reading() -> int:  # as in preload/clocks.c
+        nonlocal polled, bench_seen
+        if words[0] != bench_seen:
+            polled, bench_seen = 0, words[0]
+        cost = min(max(polled // 1000, 1000), 1_000_000)
+        polled += cost
+        now = max(words[0], words[1])
+        words[1] = now = min(now + cost, max(words[2], now + 1))
+        return now
+
+    def sleep(seconds: float) -> None:
+        if seconds < 0:
+            raise ValueError("sleep length must be non-negative")
+        deadline = max(words[0], words[1]) - int(seconds * -1e9 // 1)
+        exchange(WAIT, struct.pack("=qq", min(deadline, 2**62), 0))
+
+    class Replacement:  # not a function, which would bind as a method in a class that holds it
+        def __init__(self, name: str, simulated: Callable[..., Any]) -> None:
+            self._real, self._simulated = getattr(time, name), simulated
+            setattr(time, name, self)
+
+        def __call__(self, *arguments: Any) -> Any:
+            caller = getattr(sys._getframe().f_back, "f_globals", {}).get("__name__", "")
+            real = caller.partition(".")[0] in REAL_TIME_PACKAGES
+            return (self._real if real else self._simulated)(*arguments)
+
+    def replace_clock(name: str, origin: int) -> None:
+        Replacement(name, lambda: (origin + take_reading()) / 1e9)
+        Replacement(f"{name}_ns", lambda: origin + take_reading())
+
+    Replacement("sleep", sleep)
+    replace_clock("monotonic", words[3])
+    replace_clock("perf_counter", words[3])
+    replace_clock("time", words[4])
+
+
+def run_the_programs_own() -> None:
+    """Import the `sitecustomize` that this one hides."""
+    here = __file__.rpartition(os.sep)[0]
+    sys.path[:] = [folder for folder in sys.path if folder != here]
+    ours = sys.modules.pop(__name__)
+    try:
+        __import__(__name__)
+    except ModuleNotFoundError as error:
+        if error.name != __name__:
+            raise
+    finally:
+        sys.modules.setdefault(__name__, ours)
+
+
+if __name__ == "sitecustomize":
+    if FOLDER:
+        sys.meta_path.insert(0, AfterImport("usb.backend.libusb1", replace_libusb))
+        sys.meta_path.insert(0, AfterImport("ledchips.ftdi.feeder", pace_feeder))
+        if not os.access(f"{FOLDER}/preload.so", os.F_OK):
+            simulate_time()
+    run_the_programs_own()
