@@ -6,15 +6,16 @@ from ledchips._driver import Line
 from ledchips.host import Host
 
 SHORTEST = 1e-3  # also the rest between flashes, which keeps the SC614's FL pin under 1 kHz
+_PIN_JITTER = 1e-3  # how much longer than asked a host may make a waveform
 _BUS_JITTER = 20e-3  # how much later than expected the write that ends a flash may land
 
 
 def pulse(
     host: Host, trigger: Line, switch: Callable[[bool], None], seconds: float, limit: float
 ) -> None:
-    """Light an armed flash for `seconds`, and for less than `limit` on a slow bus.
+    """Light an armed flash for `seconds`, and for less than `limit` on any host.
 
-    A trigger pin gets one waveform, which the host times exactly. With the pin tied, `switch` is
+    A trigger pin gets one waveform, which the host times. With the pin tied, `switch` is
     one bus write. However the wait ends, the flash is switched off.
     """
     try:
@@ -23,6 +24,6 @@ def pulse(
             switch(True)  # the two writes should take equally long to land
             host.sleep(max(0, began + min(seconds, limit - _BUS_JITTER) - host.now()))
         else:
-            trigger.pin.play([(1, seconds), (0, SHORTEST)])
+            trigger.pin.play([(1, min(seconds, limit - _PIN_JITTER)), (0, SHORTEST)])
     finally:
         switch(False)

@@ -99,7 +99,8 @@ class SC614(I2CDriver):
         if sinks & ~self._sinks:
             raise RuntimeError(f"a flash on {count} sinks needs one that is not in use")
         self._fl.park()
-        self._light(self._flash_sinks() | sinks, 0)
+        self._update(_ENABLE, self._shadow[_ENABLE] & ~self._flash_sinks() & ~sinks)
+        self._set_codes(self._flash_sinks() & ~sinks, 0)
         self._bus_flash = sinks if self._fl.tied else 0
         control = self._shadow[_CONTROL] & _FSEL
         if sinks and not self._fl.tied:

@@ -35,7 +35,7 @@ def plug(bench, monkeypatch):
 
 def test_actions_run_in_order_on_the_emulator(ctl):
     status, out, err = ctl(
-        "sc627a,leds=BL1+BL2 --backlight 16.2 --flash 500 0.1 --read 0 --ldo LDO2 1.8 "
+        "sc627a,leds=BL1+BL2+FL --backlight 16.2 --flash 500 0.1 --read 0 --ldo LDO2 1.8 "
         "--write 1 0x01 --dump"
     )
     assert (status, err) == (0, "")

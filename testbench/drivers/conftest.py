@@ -1,5 +1,22 @@
 import pytest
 
+import ledchips
+
+
+@pytest.fixture
+def chip(bench):
+    """The one chip on the bench."""
+    [only] = bench.chips.values()
+    return only
+
+
+@pytest.fixture
+def light(bench, host):
+    """Its driver, enabled."""
+    [name] = bench.chips
+    with getattr(ledchips, name.upper())(host) as driver:
+        yield driver
+
 
 @pytest.fixture(autouse=True)
 def no_violations(request):

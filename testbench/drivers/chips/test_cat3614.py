@@ -1,22 +1,10 @@
 import pytest
 
-from ledchips import CAT3614
 from testbench.drivers.readings import each, flashes, levels, lit
 
 pytestmark = pytest.mark.chips("cat3614")
 
 LEDS = "LED1 LED2 LED3 LED4"
-
-
-@pytest.fixture
-def chip(bench):
-    return bench["cat3614"]
-
-
-@pytest.fixture
-def light(host):
-    with CAT3614(host) as driver:
-        yield driver
 
 
 def test_every_level_is_what_the_chip_gives_going_down_and_up(chip, light):

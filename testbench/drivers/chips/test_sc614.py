@@ -10,17 +10,6 @@ MAIN, SUB = "M1 M2 M3 M4", "S1/FL3 S2/FL2 S3/FL1"
 RESET = [0, 0, 0, 0, 0, 0, 0, 0, 0x20]
 
 
-@pytest.fixture
-def chip(bench):
-    return bench["sc614"]
-
-
-@pytest.fixture
-def light(host):
-    with SC614(host) as driver:
-        yield driver
-
-
 def registers(chip):
     return [chip.registers[address] for address in range(9)]
 
@@ -76,8 +65,8 @@ def test_the_datasheet_example_of_an_rgb_indicator(chip, light):
 
 
 def test_a_flash_lasts_as_long_as_asked(chip, light):
-    assert light.flash(102, 0.5, count=1) == 102
-    assert flashes(chip, "S3/FL1") == [(102, pytest.approx(0.5, abs=1e-3))]
+    assert light.flash(102, 0.4, count=1) == 102
+    assert flashes(chip, "S3/FL1") == [(102, pytest.approx(0.4, abs=1e-4))]
     assert flashes(chip, "S2/FL2") == []
 
 

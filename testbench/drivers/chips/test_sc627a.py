@@ -12,17 +12,6 @@ TABLE_1 = [
 ]
 
 
-@pytest.fixture
-def chip(bench):
-    return bench["sc627a"]
-
-
-@pytest.fixture
-def light(host):
-    with SC627A(host) as driver:
-        yield driver
-
-
 @pytest.fixture(params=["FLEN", None], ids=["FLEN driven", "FLEN tied"])
 def flasher(request, host):
     if request.param is None:
@@ -109,7 +98,7 @@ def test_every_flash_step_is_what_the_chip_gives(chip, flasher):
 def test_the_longest_flash_is_not_too_long(chip, flasher):
     flasher.flash(700, 0.5)
     [(_, seconds)] = flashes(chip, "FL")
-    assert 0.45 < seconds <= 0.5 + 1e-6
+    assert 0.45 < seconds <= 0.5
 
 
 def test_a_flash_times_out_and_fires_again(chip, host, flasher):

@@ -10,11 +10,6 @@ MAIN, SUB = "BL3 BL4 BL5 BL6 BL7", "BL1 BL2"
 
 
 @pytest.fixture
-def chip(bench):
-    return bench["sc656"]
-
-
-@pytest.fixture
 def light(host):
     with SC656(host, r_isetm=5000, r_isets=10_000) as driver:
         yield driver

@@ -8,17 +8,6 @@ pytestmark = pytest.mark.chips("sc657")
 TABLE_4 = [0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, *range(6, 22), 23, 25]
 
 
-@pytest.fixture
-def chip(bench):
-    return bench["sc657"]
-
-
-@pytest.fixture
-def light(host):
-    with SC657(host) as driver:
-        yield driver
-
-
 @pytest.mark.parametrize(
     ("method", "sinks"),
     [
