@@ -154,7 +154,7 @@ def test_two_pwm_pins_run_through_i2c_transfers_and_waveforms(bench, host):
     enable(host)
     host.i2c.write(ADDRESS, b"\x00\x15")
     host.sleep(0.013)
-    assert host.i2c.write_read(ADDRESS, b"\x00", 1) == b"\x15"
+    assert host.i2c.write_read(ADDRESS, b"\x00", 12) == b"\x15" * 12
     for pin, high, low in (("ENM", 125_000, 375_000), ("ENS", 700_000, 300_000)):
         assert all(high <= width <= high + 1000 for width in widths(bench, pin, 1))
         assert all(abs(width - low) <= 1000 for width in widths(bench, pin, 0))
