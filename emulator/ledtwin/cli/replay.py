@@ -1,0 +1,128 @@
+"""`ledtwin replay`: play a logic-analyser capture into the chips, and say what came of it."""
+
+import argparse
+import io
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from ledtwin.chip import parse_chip
+from ledtwin.parts.model import CORNERS
+from ledtwin.playback import Replay, replay
+from ledtwin.playback.result import check_not_capture
+from ledtwin.report import check_report
+from ledtwin.report.data import verdict
+from ledtwin.units import counted, quantity
+
+_SHOWN = 20  # of the transfers, and of the mismatches
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "example: ledtwin replay boot.sr --chip sc627a --pin SCL=D0 --pin SDA=D1. "
+        "The status is 0 when clean, 1 for errors or mismatches, and 2 for bad input."
+    )
+    add = parser.add_argument
+    add("file", type=Path, help="sigrok .sr, VCD, or CSV from Saleae Logic or PulseView")
+    add(
+        "--chip",
+        action="append",
+        required=True,
+        metavar="PART",
+        help="a part, with any board options, as in sc614,asel=1; repeat it for more chips",
+    )
+    add(
+        "--pin",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="PIN=CHANNEL",
+        help="the channel that holds a pin, or high or low for a pin that the board ties",
+    )
+    add("--sample-rate", metavar="RATE", help="such as 24MHz, where the file does not state it")
+    add("--corner", choices=CORNERS, default="typ", help="where the chips lie in their windows")
+    add("--simulator", default="icarus", help="icarus, or verilator for millions of edges")
+    add("--waive", action="append", default=[], metavar="RULE", help="ignore a rule")
+    add("--all", action="store_true", help="list every transfer and mismatch")
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--report", type=Path, metavar="OUT.html", help="also write a page that shows the run")
+
+
+def run(args: argparse.Namespace) -> int:
+    chips = [parse_chip(text) for text in args.chip]
+    pins = _parse_pins(args.pin)
+    if args.report:
+        check_not_capture(args.report, args.file)
+        check_report(args.report)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("reading", total=1)
+        result = replay(
+            args.file,
+            *chips,
+            pins=pins,
+            sample_rate=args.sample_rate,
+            corner=args.corner,
+            waive=args.waive,
+            simulator=args.simulator,
+            progress=lambda stage, share: bar.update(task, description=stage, completed=share),
+        )
+    if args.report:
+        result.report(args.report)
+    if args.json:
+        json.dump(result.as_dict(), sys.stdout)
+        print()
+    else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # not every terminal has µ and ²
+        for line in _describe(result, None if args.all else _SHOWN):
+            print(line)
+        if args.report:
+            print(f"Wrote {args.report}")
+    return 0 if result.ok else 1
+
+
+def _parse_pins(settings: list[str]) -> dict[str, str]:
+    pins: dict[str, str] = {}
+    for setting in settings:
+        pin, _, channel = setting.partition("=")
+        if not pin or not channel:
+            raise ValueError(f"write --pin as PIN=CHANNEL, such as SCL=D0, not {setting!r}")
+        if pins.setdefault(pin, channel) != channel:
+            raise ValueError(f"--pin gives {pin} twice, as {pins[pin]!r} and as {channel!r}")
+    return pins
+
+
+def _describe(result: Replay, most: int | None) -> Iterator[str]:
+    length, period = quantity(result.duration), quantity(result.sample_period)
+    yield f"{result.path}: {length}, in steps of {period}"
+    yield from result.notes
+    ours = [transfer for transfer in result.transfers if transfer.chip or most is None]
+    others = len(result.transfers) - len(ours)
+    yield ""
+    yield counted(len(ours), "transfer") + (f", and {others:,} to other devices" if others else "")
+    yield from _some(ours, most, "")
+    for name, chip in result.chips.items():
+        yield ""
+        yield f"{name} at the end"
+        yield "  " + ", ".join(f"{sink} {ma:.4g} mA" for sink, ma in chip.currents.items())
+        if chip.voltages:
+            yield "  " + ", ".join(f"{ldo} {volts:g} V" for ldo, volts in chip.voltages.items())
+        if chip.registers:
+            yield "  registers " + " ".join(f"{n}={v:#04x}" for n, v in chip.registers.items())
+    yield ""
+    yield from (f"{found.severity}: {found}" for found in result.violations)
+    yield from _some(result.mismatches, most, "mismatch: ")
+    severities: list[str] = [found.severity for found in result.violations]
+    found = verdict(severities + ["mismatch"] * len(result.mismatches))
+    yield f"{'Passed' if result.ok else 'Failed'}: {found}."
+
+
+def _some(items: Sequence[object], most: int | None, label: str) -> Iterator[str]:
+    yield from (f"{label}{item}" for item in items[:most])
+    if most is not None and len(items) > most:
+        yield f"{label or '  '}and {len(items) - most:,} more; --all lists them"
