@@ -3,7 +3,7 @@
 import argparse
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import ledchips
@@ -12,6 +12,7 @@ from ledchips._driver import Driver
 from ledchips._registers import RegisterDriver
 from ledchips.host import Host, check_seconds
 from ledtwin.chip import Chip, parse_chip
+from ledtwin.cli._pairs import parse_pairs
 from ledtwin.errors import unknown
 
 DRIVERS: dict[str, type[Driver]] = {
@@ -122,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _on_adapter(args: argparse.Namespace, driver: type[Driver], keywords: dict[str, Any]) -> None:
-    wires = _wires(args.wire)
+    wires = parse_pairs("--wire", "PIN=LINE, such as EN=D4", args.wire)
     pins = {p.default: p for p in _parameters(driver).values() if isinstance(p.default, str)}
     for pin in wires:
         if pin not in pins:
@@ -203,14 +204,3 @@ def _board_keywords(driver: type[Driver], chip: Chip, typed: str | None) -> dict
 
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return dict(inspect.signature(function).parameters)
-
-
-def _wires(texts: Iterable[str]) -> dict[str, str]:
-    wires: dict[str, str] = {}
-    for text in texts:
-        pin, _, line = text.partition("=")
-        if not pin or not line:
-            raise ValueError(f"--wire takes PIN=LINE, such as EN=D4, not {text!r}")
-        if wires.setdefault(pin, line) != line:
-            raise ValueError(f"--wire gives {pin} twice")
-    return wires

@@ -18,7 +18,7 @@ from rich.text import Text
 from ledchips import CAT3614, SC614, SC627A, SC656, SC657
 from ledtwin import Bench, Chip
 from ledtwin.cli._chart import ASCII_BLOCKS, BLOCKS, bars, sample
-from ledtwin.report import check_report, write_report
+from ledtwin.report import check_report
 
 T = TypeVar("T")
 
@@ -56,14 +56,7 @@ def run(args: argparse.Namespace) -> int:
         for violation in bench.violations:
             stage.say(str(violation), "red")
         if args.report:
-            write_report(
-                args.report,
-                board=bench.engine.board,
-                trace=bench.engine.trace,
-                transfers=bench.transfers,
-                violations=bench.violations,
-                title="ledtwin demo",
-            )
+            bench.report(args.report, "ledtwin demo")
     for path in filter(None, (args.waves, args.report)):
         console.print(f"  Wrote {path}", soft_wrap=True)
     return 0

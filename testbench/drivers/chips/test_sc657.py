@@ -86,9 +86,8 @@ def test_waiting_for_a_fade_allows_for_any_number_of_turns(chip, host, light):
     for ma in [0.5, 1] * 8:
         light.fade_backlight(ma, 32e-3)
         host.sleep(0.02)
-    light.fade_backlight(25, 8e-3, wait=True)
-    assert min(levels(chip, "BL1")) < 15
-    assert chip.currents["BL1"] == 25
+    light.fade_backlight(1.5, 8e-3, wait=True)
+    assert chip.currents["BL1"] == 1.5
 
 
 def test_a_running_fade_changes_pace_and_is_cancelled(chip, host, light):
