@@ -1,0 +1,192 @@
+"""`ledtwin fpga`: build, load and watch a stand-in."""
+
+import argparse
+import json
+import math
+import sys
+import tempfile
+import time
+from itertools import chain
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+
+from ledtwin.chip import Chip, parse_chip
+from ledtwin.fpga import flow, frames, view
+from ledtwin.fpga.link import TIMEOUT, StatusLink
+from ledtwin.fpga.load import LOADERS, load
+from ledtwin.fpga.pins import BOARDS, board_file, read_pins, wiring_table
+from ledtwin.fpga.stand_in import chip_on_board
+from ledtwin.parts import PARTS
+from ledtwin.parts.model import CORNERS
+
+_FAULTS = {
+    "overheat": (frames.OVERHEATED, "heat the junction past its shutdown"),
+    "undervoltage": (frames.UNDERVOLTAGE, "drop the supply below its lock-out"),
+    "short": (frames.SHORTED, "short the pump's output"),
+    "absent": (frames.ABSENT, "take the chip off the board"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "example: ledtwin fpga build --chip sc627a --board icebreaker -o sc627a.bin"
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+
+    def action(name: str, summary: str) -> argparse.ArgumentParser:
+        return actions.add_parser(name, help=summary, description=summary)
+
+    build = action("build", "make a bitstream, and print its size, speed and wiring")
+    build.set_defaults(action=_build)
+    build.add_argument("--chip", help="a part, with any straps: sc627a, or sc614,asel=1")
+    build.add_argument("--board", type=str.lower, choices=BOARDS)
+    build.add_argument(
+        "--all", action="store_true", help="every chip and board not narrowed by --chip or --board"
+    )
+    build.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="default: CHIP-BOARD.bin; with --all, the folder for those files",
+    )
+    build.add_argument("--pins", type=Path, metavar="PCF", help="your own pin file")
+    build.add_argument(
+        "--device", type=str.lower, help="with --pins, another 12 MHz board's FPGA: hx8k-ct256"
+    )
+    build.add_argument("--corner", choices=CORNERS, default="typ")
+    build.add_argument(
+        "--mhz",
+        type=float,
+        default=flow.TARGET_MHZ,
+        help="fail below this frequency (default: %(default)g)",
+    )
+    build.add_argument("--keep", type=Path, metavar="DIR", help="keep sources, netlist and logs")
+
+    pins = action("pins", "print a board's pin file, to start your own from")
+    pins.set_defaults(action=_pins)
+    pins.add_argument("--board", type=str.lower, choices=BOARDS, required=True)
+
+    loader = action("load", "write a bitstream to the board's flash")
+    loader.set_defaults(action=_load)
+    loader.add_argument("file", type=Path, metavar="FILE")
+    loader.add_argument("--loader", choices=LOADERS, help="default: the first that is installed")
+
+    watch = action("watch", "show the chip's currents, registers and state until Ctrl-C")
+    watch.set_defaults(action=_watch)
+    watch.add_argument("--chip", help="the part with its resistors: sc656,r_isetm=10000")
+    watch.add_argument("--json", action="store_true", help="print a JSON object for each change")
+    watch.add_argument("--once", action="store_true", help="print one reading and stop")
+
+    fault = action("fault", "give the chip these faults and clear all others")
+    fault.set_defaults(action=_fault)
+    for name, (_, summary) in _FAULTS.items():
+        fault.add_argument(f"--{name}", action="store_true", help=summary)
+    fault.add_argument(
+        "--open", action="append", default=[], metavar="SINK", help="break the LED on a sink"
+    )
+
+    for command in (watch, fault):
+        command.add_argument("--port", default="auto", help="default: the one board plugged in")
+        command.add_argument(
+            "--timeout", type=float, default=TIMEOUT, help="seconds to wait for the board"
+        )
+
+
+def run(args: argparse.Namespace) -> int:
+    args.action(args)
+    return 0
+
+
+def _plan(args: argparse.Namespace) -> dict[str, flow.Design]:
+    """The designs to build, by name."""
+    if args.device and not args.pins:
+        raise ValueError("--device needs --pins; `ledtwin fpga pins` prints a file to start from")
+    if args.device and args.board:
+        raise ValueError("give --board or --device, not both: a board fixes its device")
+    if not args.all and not args.chip:
+        raise ValueError(f"give --chip, one of {', '.join(PARTS)}; or --all")
+    if not (args.board or args.device) and (args.pins or not args.all):
+        raise ValueError(f"give --board, one of {', '.join(BOARDS)}; or --device with --pins")
+    if not 12 <= args.mhz < math.inf:
+        raise ValueError(f"--mhz must be at least the clock's 12 MHz, not {args.mhz:g}")
+    chips = [parse_chip(args.chip)] if args.chip else [Chip(part) for part in PARTS]
+    boards = [args.board or args.device] if args.board or args.device else list(BOARDS)
+    return {
+        f"{chip.part}-{board}": flow.Design(
+            chip,
+            BOARDS.get(board, board),
+            read_pins(args.pins or board_file(board), chip.model),
+            args.corner,
+        )
+        for chip in chips
+        for board in boards
+    }
+
+
+def _build(args: argparse.Namespace) -> None:
+    for name, design in _plan(args).items():
+        output, keep = args.output or Path(), args.keep
+        if args.all or output.is_dir():
+            output /= f"{name}.bin"
+        if args.all and keep:
+            keep /= name
+        if args.pins and output.exists() and output.samefile(args.pins):
+            raise ValueError(f"-o {output} would overwrite the pin file")
+        output.parent.mkdir(parents=True, exist_ok=True)
+        # An earlier bitstream stays until the new one is whole, and a bad folder is found at once.
+        with tempfile.TemporaryDirectory(dir=output.parent, prefix=".ledtwin-") as staging:
+            print(f"building {name}; the first build takes a minute longer", file=sys.stderr)
+            built = flow.build(design, mhz=args.mhz, keep=keep)
+            staged = Path(staging) / output.name
+            staged.write_bytes(built.bitstream)
+            staged.replace(output)
+        print(
+            f"{output}: {design.chip.part} on {design.device}, {built.cells} of {built.capacity} "
+            f"cells, {built.mhz:.1f} MHz at most (the clock is 12 MHz)\n\n"
+            f"{wiring_table(design.wires, design.chip.model)}\n\n"
+            "Join the grounds. Pull control pins down, and put no more than 3.3 V on any pin.\n",
+            flush=True,
+        )
+
+
+def _pins(args: argparse.Namespace) -> None:
+    sys.stdout.write(board_file(args.board).read_text())
+
+
+def _load(args: argparse.Namespace) -> None:
+    load(args.file, args.loader)
+    print(f"loaded {args.file}; `ledtwin fpga watch` shows the chip")
+
+
+def _watch(args: argparse.Namespace) -> None:
+    wanted = parse_chip(args.chip) if args.chip else None
+    with StatusLink(args.port, args.timeout) as link:
+        statuses = link.follow()
+        statuses = chain([next(statuses)], statuses)  # A silent board fails before the screen does.
+        began, shown = time.monotonic(), None
+        console = Console(markup=False)
+        if console.is_terminal and not (args.json or args.once):
+            with Live(console=console, refresh_per_second=15) as live:
+                for status in statuses:
+                    chip = chip_on_board(status, wanted)
+                    footer = f"{link.port}, {link.skipped} bytes skipped. Ctrl-C stops."
+                    live.update(view.as_table(view.readings(status, chip), chip, footer))
+        for status in statuses:
+            values = view.readings(status, chip_on_board(status, wanted))
+            if values != shown:
+                shown, seconds = values, round(time.monotonic() - began, 3)
+                line = f"{seconds:8.3f} s  {view.as_line(values)}"
+                print(json.dumps({"time": seconds, **values}) if args.json else line, flush=True)
+            if args.once:
+                return
+
+
+def _fault(args: argparse.Namespace) -> None:
+    with StatusLink(args.port, args.timeout) as link:
+        status = link.ask()
+        chip = chip_on_board(status, None)
+        faults = sum(bits for name, (bits, _) in _FAULTS.items() if getattr(args, name))
+        opened = sum({1 << chip.sink_index(sink) for sink in args.open})
+        status = link.ask(status.controls._replace(faults=faults, open=opened))
+    print(view.as_line(view.readings(status, chip)))

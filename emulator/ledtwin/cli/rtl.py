@@ -1,0 +1,26 @@
+"""`ledtwin rtl`: the Verilog files of chips, for another tool's flow."""
+
+import argparse
+
+from ledtwin.parts import PARTS, find_part
+from ledtwin.sources import rtl_files
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "example: iverilog -s sc627a $(ledtwin rtl --chip sc627a)"
+    parser.add_argument(
+        "--chip",
+        action="extend",
+        nargs="+",
+        metavar="PART",
+        help=f"any of {', '.join(PARTS)} (default: all); each is also its top module's name",
+    )
+    parser.add_argument(
+        "-0", "--null", action="store_true", help="end each path with NUL, for `xargs -0`"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    for path in rtl_files([find_part(name) for name in args.chip or PARTS]):
+        print(path, end="\0" if args.null else "\n")
+    return 0

@@ -1,0 +1,1 @@
+"""A chip's RTL on an iCE40 board: building it, loading it and reading it."""

@@ -1,0 +1,141 @@
+"""The status link's frames and commands. docs/fpga.md defines them for good."""
+
+import struct
+from binascii import crc_hqx
+from typing import NamedTuple
+
+from ledtwin.board import Channel
+from ledtwin.fpga.errors import FpgaError
+from ledtwin.parts import PARTS
+from ledtwin.parts.model import CORNERS, Options, Part
+
+SYNC = b"\xa5\x5a"
+VERSION = 1
+TAGS = 16
+
+# Bits of `Controls.faults`. The first five are the chip's `sense_i`.
+UNDERVOLTAGE = 0b000011
+OVERHEATED = 0b001100
+SHORTED = 0b010000
+ABSENT = 0b100000
+
+_HEADER = 4
+_COMMON = struct.Struct("<8s6B")
+_MIRROR = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class Controls(NamedTuple):
+    """What commands set."""
+
+    faults: int = 0
+    open: int = 0  # a bit for each sink
+    straps: int = 0
+
+
+class Status(NamedTuple):
+    """One frame. Outputs are in the RTL's counts."""
+
+    part: Part
+    controls: Controls
+    tag: int
+    corner: str
+    lines: int
+    state: int
+    sinks: tuple[int, ...]
+    ldos: bytes
+    registers: bytes
+
+    @property
+    def straps(self) -> dict[str, int]:
+        places = strap_places(self.part).items()
+        return {name: self.controls.straps >> low & (1 << bits) - 1 for name, (low, bits) in places}
+
+    @property
+    def levels(self) -> dict[str, int]:
+        names = enumerate(("SCL", "SDA", *self.part.pins))
+        return {name: self.lines >> bit & 1 for bit, name in names if bit > 1 or self.part.address}
+
+    def count(self, channel: Channel) -> int:
+        if channel.kind == "state":
+            return self.state
+        outputs = {"sink": self.sinks, "ldo": self.ldos, "register": self.registers}
+        return outputs[channel.kind][channel.slot]
+
+
+def strap_places(part: Part) -> dict[str, tuple[int, int]]:
+    """Each strap's lowest bit and width in the word of straps."""
+    places, lowest = {}, 0
+    for strap in part.straps:
+        places[strap.name] = (lowest, strap.bits)
+        lowest += strap.bits
+    return places
+
+
+def pack_straps(part: Part, options: Options) -> int:
+    return sum(int(options[name]) << lowest for name, (lowest, _) in strap_places(part).items())
+
+
+def _command(address: int, value: int) -> bytes:
+    first = 0x80 | address << 4 | value & 0xF
+    return bytes([first, first ^ 0xFF])
+
+
+def request(tag: int, controls: Controls | None = None) -> bytes:
+    """The commands that set `controls`, and then ask for a frame with `tag`."""
+    if controls is None:
+        return _command(0, tag)
+    faults, opened, straps = controls
+    # The chip leaves reset last, with its surroundings already in place.
+    values = {5: straps, 3: opened, 4: opened >> 4, 1: faults, 2: faults >> 4, 0: tag}
+    return b"".join(_command(address, value) for address, value in values.items())
+
+
+def _intact(frame: bytes) -> bool:
+    """CRC-16/MCRF4XX is `crc_hqx` with the bits mirrored, and leaves 0 after its own value."""
+    return crc_hqx(frame.translate(_MIRROR), 0xFFFF) == 0
+
+
+def _decode(frame: bytes) -> Status:
+    if frame[2] != VERSION:
+        raise FpgaError(
+            f"the board sends status frames of version {frame[2]}, and this ledtwin reads version "
+            f"{VERSION}. Upgrade ledtwin, or build and load the bitstream again."
+        )
+    payload = frame[_HEADER:-2]
+    name = payload[:8].rstrip(b"\0").decode(errors="replace")
+    if (part := PARTS.get(name)) is None:
+        raise FpgaError(f"the board holds a chip that this ledtwin does not know: {name!r}")
+    outputs = struct.Struct(f"<{len(part.sinks)}H{len(part.ldos)}s{len(part.registers)}s")
+    if len(payload) < _COMMON.size + outputs.size or payload[11] >> 4 & 3 >= len(CORNERS):
+        raise FpgaError(f"the board's frames do not describe a {name}; build its bitstream again")
+    _, faults, opened, straps, tag, lines, state = _COMMON.unpack_from(payload)
+    *sinks, ldos, registers = outputs.unpack_from(payload, _COMMON.size)
+    controls, corner = Controls(faults, opened, straps), CORNERS[tag >> 4 & 3]
+    return Status(part, controls, tag % TAGS, corner, lines, state, tuple(sinks), ldos, registers)
+
+
+class Reader:
+    """Finds the intact frames in a stream, wherever it starts and whatever else it holds."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+        self.skipped = 0  # bytes that belonged to no intact frame
+
+    def feed(self, data: bytes) -> list[Status]:
+        data = self._pending + data
+        frames, used, at = [], 0, 0
+        unfinished: list[int] = []
+        while (at := data.find(SYNC, at)) >= 0:
+            end = at + _HEADER + int.from_bytes(data[at + 3 : at + 4]) + 2
+            if end > len(data):
+                unfinished.append(at)  # Its length may be damaged, so look on for a whole frame.
+            elif _intact(data[at:end]):
+                frames.append(data[at:end])
+                self.skipped += at - used
+                at, used, unfinished = end, end, []
+                continue
+            at += 1
+        kept = unfinished[0] if unfinished else max(used, len(data) - 1)
+        self.skipped += kept - used
+        self._pending = data[kept:]
+        return [_decode(frame) for frame in frames]

@@ -1,0 +1,66 @@
+"""Writes a bitstream to a board's flash, with whichever loader is installed."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from ledtwin.fpga.errors import FpgaError
+from ledtwin.sim.tools import install_command
+
+# Both boards wire their flash alike, which openFPGALoader calls ice40_generic.
+LOADERS = {
+    "openFPGALoader": ["--board", "ice40_generic", "--write-flash", "--file-type", "bin"],
+    "iceprog": [],
+}
+
+_PREAMBLE = b"\x7e\xaa\x99\x7e"
+_ENDING = b"\x01\x06"  # the command that starts the design
+_LARGEST = 1 << 20
+_NO_BOARD = re.compile(r"can't find ice ftdi|unable to open ftdi device", re.IGNORECASE)
+
+
+def _check_bitstream(path: Path) -> None:
+    with path.open("rb") as file:
+        data = file.read(_LARGEST)
+    if _PREAMBLE not in data[:4096]:
+        raise FpgaError(f"{path} is not an iCE40 bitstream; `ledtwin fpga build` makes one")
+    if not data.rstrip(b"\0\xff").endswith(_ENDING):
+        raise FpgaError(f"{path} is cut short; build it again")
+
+
+def load(bitstream: Path, loader: str | None = None) -> None:
+    """The loader's own progress goes to stderr as it comes."""
+    _check_bitstream(bitstream)
+    wanted = [loader] if loader else list(LOADERS)
+    name = next(filter(shutil.which, wanted), None)
+    if name is None:
+        cures = {
+            "openFPGALoader": install_command("openfpgaloader"),
+            "iceprog": install_command("fpga-icestorm", brew="icestorm"),
+        }
+        raise FpgaError(
+            f"loading needs {' or '.join(wanted)} on the path. Install it with: {cures[wanted[0]]}"
+        )
+    with subprocess.Popen(
+        [name, *LOADERS[name], bitstream.absolute()],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as child:
+        assert child.stdout is not None
+        no_board = False
+        for line in child.stdout:
+            sys.stderr.write(line)
+            no_board |= bool(_NO_BOARD.search(line))
+    if no_board:
+        raise FpgaError(
+            f"{name} could not open a board. Plug it in with a USB data cable, and unplug other "
+            "FTDI devices. On Linux, allow access with this udev rule, and plug it in again: "
+            'SUBSYSTEM=="usb", ATTR{idVendor}=="0403", GROUP="plugdev", MODE="0664"'
+        )
+    if child.returncode:
+        raise FpgaError(f"{name} failed with status {child.returncode}; its reason is above")

@@ -1,0 +1,145 @@
+"""Boards, and the pin files that say which FPGA pin does what."""
+
+import re
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from ledtwin.parts.model import Part
+from ledtwin.sources import HDL
+
+# Each board's FPGA. Its pins are in rtl/fpga/<board>.pcf.
+BOARDS = {"icebreaker": "up5k-sg48", "icestick": "hx1k-tq144"}
+
+Role = Literal["clk", "uart_rx", "uart_tx", "button", "scl", "sda", "control", "led"]
+
+_SET_IO = re.compile(
+    r"set_io(?P<options>(?:\s+(?:-nowarn|--warn-no-port|-pullup\s+(?:yes|no|1|0)"
+    r"|-pullup_resistor\s+\w+))*)\s+(?P<name>[^-\s]\S*)\s+(?P<pin>[A-Za-z]{0,2}\d+)"
+)
+_LONGEST_FILE = 1 << 20
+
+
+class Use(NamedTuple):
+    """What a pin is for. `slot` is the place of a control pin or sink in the chip's lists."""
+
+    role: Role
+    slot: int = 0
+    active_low: bool = False
+
+
+class Wire(NamedTuple):
+    port: str  # of the top module
+    use: Use
+    pin: str
+    options: str  # for nextpnr's set_io
+    place: str  # the line's comment
+
+
+def board_file(board: str) -> Path:
+    return HDL / "rtl" / "fpga" / f"{board}.pcf"
+
+
+def adapter_pins(part: Part) -> dict[str, str]:
+    """Where an FT232H has the chip's control pins, unless the user says otherwise."""
+    return {pin: f"C{slot}" for slot, pin in enumerate(part.pins)}
+
+
+def _identifier(name: str) -> str:
+    return name.lower().replace("/", "_")
+
+
+def _uses(part: Part) -> dict[str, Use | None]:
+    """Every name that a pin file may hold. None marks those that only other chips need."""
+    uses: dict[str, Use | None] = {
+        "clk": Use("clk"),
+        "uart_rx": Use("uart_rx"),
+        "uart_tx": Use("uart_tx"),
+        "button": Use("button"),
+        "button_n": Use("button", active_low=True),
+        "scl": Use("scl") if part.address else None,
+        "sda": Use("sda") if part.address else None,
+    }
+    for slot in range(8):
+        uses |= dict.fromkeys([f"control{slot}", f"led{slot}", f"led{slot}_n"])
+    for slot, pin in enumerate(part.pins):
+        uses[f"control{slot}"] = uses[_identifier(pin)] = Use("control", slot)
+    leds = {"led_last": len(part.sinks) - 1}
+    for slot, sink in enumerate(part.sinks):
+        leds[f"led{slot}"] = leds[f"led_{_identifier(sink)}"] = slot
+    for name, slot in leds.items():
+        uses |= {name: Use("led", slot), f"{name}_n": Use("led", slot, active_low=True)}
+    return uses
+
+
+def _required(part: Part) -> dict[str, Use]:
+    roles: list[Role] = ["clk", "uart_rx", "uart_tx"]
+    if part.address:
+        roles += ["scl", "sda"]
+    controls = {pin: Use("control", slot) for slot, pin in enumerate(part.pins)}
+    return {**{role: Use(role) for role in roles}, **controls}
+
+
+def _lines(path: Path) -> list[str]:
+    with path.open("rb") as file:
+        data = file.read(_LONGEST_FILE)
+    wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    if "\0" in text or len(data) == _LONGEST_FILE:
+        raise ValueError(f"{path} is not a pin file: it should be lines of `set_io NAME PIN`")
+    return text.splitlines()
+
+
+def read_pins(path: Path, part: Part) -> list[Wire]:
+    """The wires that a PCF file gives to a chip."""
+    uses, required = _uses(part), _required(part)
+    wires: list[Wire] = []
+    for number, line in enumerate(_lines(path), 1):
+        command, _, comment = (piece.strip() for piece in line.partition("#"))
+        if not command or command.startswith("set_frequency"):
+            continue
+        where = f"{path}, line {number}"
+        if not (match := _SET_IO.fullmatch(command)):
+            raise ValueError(f"{where}: expected `set_io NAME PIN`, not {command[:60]!r}")
+        port, options = _identifier(match["name"]), " ".join(match["options"].split())
+        if port not in uses and "warn" not in options:
+            raise ValueError(
+                f"{where}: the {part.name} stand-in has no {match['name']!r}; it has "
+                f"{', '.join(required)}, button, and led_{part.sinks[0]} to led_{part.sinks[-1]}"
+            )
+        if (use := uses.get(port)) is None:
+            continue
+        wire = Wire(port, use, match["pin"].upper(), options, comment)
+        for other in wires:
+            if other.pin == wire.pin:
+                raise ValueError(f"{where}: pin {wire.pin} already carries {other.port}")
+            if other.port == port or (use.role != "led" and other.use[:2] == use[:2]):
+                raise ValueError(f"{where}: {match['name']} is already on pin {other.pin}")
+        wires.append(wire)
+    found = {wire.use for wire in wires}
+    if missing := [name for name, use in required.items() if use not in found]:
+        raise ValueError(
+            f"{path} has no pin for {', '.join(missing)}; add `set_io {missing[0]} PIN`"
+        )
+    return wires
+
+
+def constraints(wires: list[Wire]) -> str:
+    """A PCF file for exactly the ports of the top module."""
+    lines = (("set_io", wire.options, wire.port, wire.pin) for wire in wires)
+    return "".join(" ".join(filter(None, words)) + "\n" for words in lines)
+
+
+def wiring_table(wires: list[Wire], part: Part) -> str:
+    rows = [("Signal", "FPGA pin", "On the board", "FT232H")]
+    for wire in wires:
+        role, slot, active_low = wire.use
+        signal, adapter = role.upper(), {"scl": "D0", "sda": "D1 and D2"}.get(role, "")
+        if role == "control":
+            signal, adapter = part.pins[slot], adapter_pins(part)[part.pins[slot]]
+        elif role == "led":
+            signal = f"light of {part.sinks[slot]}"
+        elif role == "button":
+            signal = "overheat"
+        rows.append((signal + " (active low)" * active_low, wire.pin, wire.place, adapter))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,174 @@
+"""A chip on an FPGA, with as much of a `Bench`'s interface as hardware allows."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn, Self, cast
+
+from ledchips.host import Host
+from ledtwin.board import Board
+from ledtwin.checker import Checker
+from ledtwin.chip import Chip
+from ledtwin.engine import Engine
+from ledtwin.errors import unknown
+from ledtwin.fpga.errors import FpgaError, NeedsSimulationError
+from ledtwin.fpga.frames import ABSENT, Controls, Status, pack_straps
+from ledtwin.fpga.link import TIMEOUT, StatusLink
+from ledtwin.rig import Rig
+from ledtwin.sim.harness import chip_setting
+from ledtwin.trace import Trace
+from ledtwin.twin import Twin
+
+
+def chip_on_board(status: Status, wanted: str | Chip | None) -> Chip:
+    """The chip that was asked for, or else the one that a frame describes."""
+    if wanted is None:
+        return Chip(status.part.name, None, **status.straps)
+    chip = wanted if isinstance(wanted, Chip) else Chip(wanted)
+    if chip.model is not status.part:
+        raise FpgaError(f"the FPGA holds the {status.part.name}, not the {chip.part}")
+    return chip
+
+
+def _needs_simulation(what: str, why: str) -> NoReturn:
+    raise NeedsSimulationError(f"{what} needs simulation: {why}")
+
+
+class _Sampler:
+    """What a `Twin` uses of an engine. Its trace has only the moments at which it was polled."""
+
+    def __init__(self, board: Board, link: StatusLink, host: Host | None) -> None:
+        self.board = board
+        self.trace = Trace(board)
+        self.link = link
+        self._sleep: Callable[[float], None] = host.sleep if host else time.sleep
+        self._now = host.now if host else time.monotonic
+        self._origin = self._now()
+
+    def poll(self) -> None:
+        status = self.link.ask()
+        now = self.trace.end = round((self._now() - self._origin) * 1e9)
+        outputs = [(n, channel) for n, channel in enumerate(self.board.channels) if channel.chip]
+        self.trace.add([(now, n, status.count(channel)) for n, channel in outputs])
+
+    def wait(self, ns: int) -> None:
+        self._sleep(ns / 1e9)
+
+
+class StandInChip(Twin):
+    """What `stand_in[name]` gives. Each reading asks the board for a new frame."""
+
+    def __init__(self, sampler: _Sampler, name: str) -> None:
+        super().__init__(cast(Engine, sampler), name, cast(Checker, None))
+        self._sampler = sampler
+
+    def _apply(self) -> None:
+        settings, board, chip = self._settings(), self._sampler.board, self._chip
+        absent, sense, opened = (
+            settings[chip_setting(board, chip.name, key)] for key in ("absent", "sense", "open")
+        )
+        straps = pack_straps(chip.model, chip.options)
+        self._sampler.link.ask(Controls(sense | ABSENT * absent, opened, straps))
+
+    def _follow_pump(self) -> None:
+        """The pump is not followed: see `pump_mode`."""
+
+    def _unseen(self, what: str) -> NoReturn:
+        _needs_simulation(what, "a stand-in reports the present, not every change")
+
+    @property
+    def pump_mode(self) -> NoReturn:
+        self._unseen("the charge pump's model")
+
+    def history(self, sink: str) -> NoReturn:
+        self._unseen("history()")
+
+    def assert_never_exceeds(self, *args: Any, **keywords: Any) -> NoReturn:
+        self._unseen("assert_never_exceeds()")
+
+    def assert_steady(self, *args: Any, **keywords: Any) -> NoReturn:
+        self._unseen("assert_steady()")
+
+    def assert_average(self, *args: Any, **keywords: Any) -> NoReturn:
+        self._unseen("assert_average()")
+
+
+class StandIn:
+    """The chip on an FPGA board, read through its status link. Use it in `with`, or call `close`.
+
+    Opening and closing clear any faults that were commanded, and leave the chip running.
+
+    Args:
+        port: The board's serial port, or "auto" for the one board that is plugged in.
+        chip: A part name, or a `Chip` with its board options. By default, what the board reports.
+        host: What drives the chip's pins, such as an `FtdiHost`. Leave it out if firmware does.
+        timeout: The seconds that the board has to answer.
+    """
+
+    def __init__(
+        self,
+        port: str | os.PathLike[str] = "auto",
+        chip: str | Chip | None = None,
+        *,
+        host: Host | None = None,
+        timeout: float = TIMEOUT,
+    ) -> None:
+        self._host = host
+        with contextlib.ExitStack() as stack:
+            self._link = stack.enter_context(StatusLink(port, timeout))
+            found = self._link.ask()
+            chip = chip_on_board(found, chip)
+            self.corner = found.corner
+            self._board = Board([chip], found.corner)
+            self._chip = StandInChip(_Sampler(self._board, self._link, host), chip.name)
+            self._chip._apply()
+            stack.callback(self._leave, Controls(straps=found.controls.straps))
+            self._resources = stack.pop_all()
+
+    @property
+    def host(self) -> Host:
+        if self._host is None:
+            raise FpgaError("this stand-in has no host; give it one, as in host=FtdiHost(...)")
+        return self._host
+
+    def __getitem__(self, name: str) -> StandInChip:
+        self._board.chip(name)
+        return self._chip
+
+    @property
+    def chips(self) -> Mapping[str, StandInChip]:
+        """The one chip, by name."""
+        return dict.fromkeys(self._board.chips, self._chip)
+
+    def level(self, pin: str) -> int:
+        """The level that the FPGA sees on one of the chip's pins."""
+        levels = self._link.ask().levels
+        name = self._board.line_names.get(self._board.line(pin))
+        if name not in levels:
+            raise unknown("pin", pin, list(levels))
+        return levels[name]
+
+    def reset(self) -> None:
+        """Put the chip in its power-on state."""
+        self._chip.present = False
+        self._chip.present = True
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if not name.startswith("_") and (hasattr(Rig, name) or name in ("inject", "engine")):
+            _needs_simulation(f"bench.{name}", "a stand-in has no checker, player or recorder")
+        raise AttributeError(f"'StandIn' object has no attribute {name!r}")
+
+    def _leave(self, controls: Controls) -> None:
+        with contextlib.suppress(FpgaError):  # A board that was unplugged has forgotten them.
+            self._link.ask(controls)
+
+    def close(self) -> None:
+        """Let go of the serial port. The host stays open."""
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

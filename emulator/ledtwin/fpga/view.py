@@ -1,0 +1,64 @@
+"""A status frame in physical units, for people and for programs."""
+
+from typing import Any
+
+from rich.table import Table
+
+from ledtwin.chip import Chip
+from ledtwin.fpga.frames import Status
+from ledtwin.outputs import decode_state
+from ledtwin.parts.model import LDO_STEP
+
+_BAR = 32  # one character a milliamp
+
+
+def readings(status: Status, chip: Chip) -> dict[str, Any]:
+    """`chip` gives the board options that the FPGA does not know, such as resistors."""
+    part, options = status.part, {**chip.options, **status.straps}
+    sinks = zip(part.sinks, status.sinks, strict=True)
+    ldos = zip(part.ldos, status.ldos, strict=True)
+    return {
+        "chip": part.name,
+        "currents": {sink: round(count * part.step(sink, options), 6) for sink, count in sinks},
+        "voltages": {ldo: round(count * LDO_STEP, 6) for ldo, count in ldos},
+        "registers": list(status.registers),
+        "state": decode_state(status.state),
+        "pins": status.levels,
+        "straps": status.straps,
+    }
+
+
+def _state(values: dict[str, Any]) -> str:
+    return ", ".join(name for name, on in values["state"].items() if on) or "shut down"
+
+
+def _pins(values: dict[str, Any]) -> str:
+    levels = {**values["pins"], **values["straps"]}
+    return " ".join(f"{pin}={level}" for pin, level in levels.items())
+
+
+def as_line(values: dict[str, Any]) -> str:
+    pieces = [
+        f"{values['chip']}: {_state(values)}",
+        " ".join(f"{sink}={ma:.4g}" for sink, ma in values["currents"].items()) + " mA",
+        " ".join(f"{ldo}={volts:g}V" for ldo, volts in values["voltages"].items()),
+        values["registers"] and "registers " + bytes(values["registers"]).hex(" ").upper(),
+        _pins(values),
+    ]
+    return " | ".join(filter(None, pieces))
+
+
+def as_table(values: dict[str, Any], chip: Chip, footer: str) -> Table:
+    table = Table(box=None, show_header=False, caption=footer, caption_justify="left")
+    table.add_column(style="bold")
+    table.add_column(justify="right", min_width=10)
+    table.add_column(min_width=_BAR + 1)
+    table.add_row(values["chip"], "", _state(values))
+    table.add_row("pins", "", _pins(values))
+    for sink, ma in values["currents"].items():
+        table.add_row(sink, f"{ma:.4g} mA", "#" * min(round(ma), _BAR) + "+" * (ma > _BAR))
+    for ldo, volts in values["voltages"].items():
+        table.add_row(ldo, f"{volts:g} V")
+    for address, value in enumerate(values["registers"]):
+        table.add_row(f"0x{address:02X}", f"0x{value:02X}", chip.model.registers[address].name)
+    return table
