@@ -26,6 +26,12 @@ class EZDimDecoder(WireDecoder):
         self._count = self._began = 0
         self._gap = _SHORTEST_GAP
 
+    def lose_count(self) -> None:
+        """The chip may have been reset by something other than this wire."""
+        if self._count:
+            self._end_burst()
+        self._before = None
+
     def _enable(self, time: int) -> None:
         self._before = 0
 
@@ -52,7 +58,7 @@ class EZDimDecoder(WireDecoder):
         was_full = self._before == full  # then nobody sees a flash
         if self._count:
             self._end_burst()
-        if self._before == 0 and not was_full:
+        if self._before == 0 and not was_full and self._fell - self._enabled >= self._start_up:
             message = (
                 f"{self._pin} fell for a shutdown at level 0. That edge is assumed to count, "
                 "which lights the LEDs at full scale until the chip shuts down. Send "

@@ -9,6 +9,7 @@ from ledtwin.parts.timing import I2CTiming
 from ledtwin.units import quantity
 
 _FIGHT = SDA_PUSH | HOST_SDA | CHIP_PULL
+_BLOCKED = 1 << 31  # marks a word in which only the host's side of SDA moved
 _MOST_HELD = 100  # faults kept while an address is awaited
 
 CONTENTION = "contention"
@@ -107,7 +108,7 @@ class I2CDecoder(Decoder):
                     self._rose = rose
                     if self._condition:
                         self._take_condition()
-                    self._condition = (time, word if flipped & SDA else word | NEVER)
+                    self._condition = (time, word if flipped & SDA else word | _BLOCKED)
             elif flipped & SDA and (flipped & HOST_SDA or self._captured):
                 moved = time
             if word & SDA_PUSH and flipped & _FIGHT and word & _FIGHT == _FIGHT:
@@ -173,7 +174,7 @@ class I2CDecoder(Decoder):
     def _take_condition(self) -> None:
         assert self._condition is not None
         (time, word), self._condition = self._condition, None
-        if word & NEVER:
+        if word & _BLOCKED:
             self._blocked(time)
             return
         timing, rose, was_open = self._timing, self._rose, self._open

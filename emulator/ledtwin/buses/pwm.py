@@ -60,7 +60,7 @@ class PWMDecoder(Decoder):
         """Nothing is overdue on this bus: either level may last for good."""
 
     def _take_period(self, rose: int, fell: int, time: int) -> None:
-        if rose == LONG_AGO:
+        if rose in (LONG_AGO, time):
             return
         period, high, run = time - rose, fell - rose, self._run
         jitter = 2 * self._slack + period // _JITTER

@@ -9,6 +9,9 @@ from ledtwin.parts.timing import SemPulseTiming
 from ledtwin.units import counted, quantity
 
 OVERFLOW = "overflow"
+LONE_ADDRESS = "lone-address"
+
+_MOST_DOUBTED = 1000
 
 
 class SemPulseDecoder(WireDecoder):
@@ -28,6 +31,8 @@ class SemPulseDecoder(WireDecoder):
         )
         self._drops_address = max(ns(timing.drops_address.at(corner)), self._most_hold)
         self._run_began = 0  # the first of the bursts that have followed each other closely
+        # Writes that may be out of step, as a capture may begin in an address's hold.
+        self._doubted: list[SemPulseWrite] = []
         self._enable(0)
 
     def _enable(self, time: int) -> None:
@@ -38,7 +43,8 @@ class SemPulseDecoder(WireDecoder):
         # What the last burst was, until the next pulse judges the high that followed it.
         self._after: Literal["address", "data", "jam"] | None = None
         self._overdue = False
-        self._certain = self._aligned = True
+        # After `join`: whether the first burst was seen whole, and was surely an address.
+        self._whole = self._aligned = True
 
     def _stayed_high(self, time: int, ended: bool) -> None:
         high = time - self._rose
@@ -47,9 +53,10 @@ class SemPulseDecoder(WireDecoder):
         if self._count:
             self._take_burst()
         if self._rose == LONG_AGO:
-            self._certain = time - self._joined >= self._least_hold
+            self._whole = time - self._joined >= self._least_hold
             self._aligned = time - self._joined > self._most_hold
         elif high > self._most_hold:
+            self._settle_doubts(self._address is None)
             if self._address is not None and self._aligned and not self._overdue:
                 self._overdue = True
                 self._blame_lone_address(time, ended)
@@ -57,22 +64,33 @@ class SemPulseDecoder(WireDecoder):
                 self._say(self._began, self._rose, f"address {self._address}, with no data")
                 self._address = None
             if self._address is None:
-                self._certain = self._aligned = True
+                self._whole = self._aligned = True
             if high >= ns(self._timing.resets_bus):
                 self._jammed = False
+
+    def _settle_doubts(self, in_step: bool) -> None:
+        for write in self._doubted:
+            write.certain = in_step
+            self.on_transfer(write)
+        self._doubted = []
 
     def _blame_lone_address(self, time: int, ended: bool) -> None:
         timing, rose = self._timing, self._rose
         length = "{}" if ended else "at least {}"
         what = f"{self._pin} stayed high for {length} after address {self._address}"
         fault = breach(timing.address_hold, rose, time, what, cause=rose)
+        self._suspect_stall(fault if ended else fault._replace(time=rose + self._most_hold))
+
+    def _suspect_stall(self, fault: Fault) -> None:
+        """Give the fault of an address without data, which an earlier burst may be behind."""
         if self._run_began < self._began:
+            high = self._timing.high
             fault = fault._replace(
                 since=self._run_began,
                 message=f"{fault.message} A stall inside an earlier burst does this: the chip "
-                f"takes it for a hold ({timing.high.rule} allows {quantity(timing.high.most)}).",
+                f"takes it for a hold ({high.rule} allows {quantity(high.most)}).",
             )
-        self.on_fault(fault if ended else fault._replace(time=rose + self._most_hold))
+        self.on_fault(fault)
 
     def _take_burst(self) -> None:
         timing, count, address, end = self._timing, self._count, self._address, self._rose
@@ -87,17 +105,19 @@ class SemPulseDecoder(WireDecoder):
         elif address is None:
             self._address = count - 1
         else:
-            self.on_transfer(
-                SemPulseWrite(
-                    bus=self.BUS,
-                    time=self._began / 1e9,
-                    end=(end + self._takes_hold) / 1e9,
-                    text=f"write {count - 1} to register {address}",
-                    register=address,
-                    value=count - 1,
-                    certain=self._certain,
-                )
+            write = SemPulseWrite(
+                bus=self.BUS,
+                time=self._began / 1e9,
+                end=(end + self._takes_hold) / 1e9,
+                text=f"write {count - 1} to register {address}",
+                register=address,
+                value=count - 1,
+                certain=self._aligned,
             )
+            if self._whole and not self._aligned and len(self._doubted) < _MOST_DOUBTED:
+                self._doubted.append(write)
+            else:
+                self.on_transfer(write)
 
     def _overflow(self, count: int, most: int, address: int | None) -> None:
         if address is None:
@@ -106,7 +126,7 @@ class SemPulseDecoder(WireDecoder):
         else:
             what, outcome = f"The data for register {address}", "The chip drops such a write."
         self._say(self._began, self._rose, f"{what.lower()} of {count} pulses, ignored")
-        if self._certain:
+        if self._aligned:
             message = f"{what} had {count} pulses, and may have {most}. {outcome}"
             self.on_fault(
                 Fault(OVERFLOW, self._began, self._rose, self._rose, message, count, most)
@@ -115,7 +135,7 @@ class SemPulseDecoder(WireDecoder):
     def _pulse(self, time: int) -> None:
         high = self._fell - self._rose
         if self._fell == LONG_AGO:
-            self._certain = self._aligned = False
+            self._whole = self._aligned = False
         elif not self._least_high <= high <= self._most_high or not self._count:
             self._judge_high()
             if self._rose not in (self._enabled, LONG_AGO) and high > self._most_high:
@@ -139,11 +159,15 @@ class SemPulseDecoder(WireDecoder):
             )
             what = f"{self._pin} stayed high for {{}} in or after {burst}"
             self.on_fault(between(timing.high, hold, rose, fell, what))
-        elif self._after == "jam" and high < self._least_reset and self._certain:
+        elif self._after == "jam" and high < self._least_reset and self._aligned:
             what = f"{self._pin} stayed high for only {{}} after too long an address"
             self.on_fault(breach(timing.bus_reset, rose, fell, what))
 
     def _shut_down(self) -> None:
+        self._settle_doubts(self._address is None)
+        if self._address is not None and self._aligned and not self._overdue:
+            message = f"A shutdown followed address {self._address}, which had no data."
+            self._suspect_stall(Fault(LONE_ADDRESS, self._began, self._fell, self._rose, message))
         for transfer in self.unfinished(self._fell):
             self.on_transfer(transfer)
         self._count, self._address = 0, None
@@ -151,7 +175,6 @@ class SemPulseDecoder(WireDecoder):
     def unfinished(self, now: int) -> list[Transfer]:
         parts = [] if self._address is None else [f"address {self._address}"]
         parts += [counted(self._count, "pulse")] if self._count else []
-        if not parts:
-            return []
         text = f"{' and '.join(parts)}, unfinished"
-        return [Transfer(bus=self.BUS, time=self._began / 1e9, end=now / 1e9, text=text)]
+        last = Transfer(bus=self.BUS, time=self._began / 1e9, end=now / 1e9, text=text)
+        return [*self._doubted, last] if parts else [*self._doubted]

@@ -152,6 +152,10 @@ class Checker:
     def surround(self, chip: str, now: int, vin: float | None, open_sinks: Collection[str]) -> None:
         """A chip's supply and its sinks without an LED, from now on. None is not judged."""
         self._loads[chip].surround(now, vin, open_sinks)
+        if vin is None or vin < self._board.chip(chip).model.power.lock_out.at(self._board.corner):
+            for decoder, owner in self._decoders:
+                if isinstance(decoder, EZDimDecoder) and owner and owner.name == chip:
+                    decoder.lose_count()
 
     def _lead_in(self, changes: list[Change], start: int) -> list[Change]:
         for index, (time, word) in enumerate(changes):

@@ -6,7 +6,7 @@ from functools import partial
 
 from ledtwin.board import SCL, SDA
 from ledtwin.buses.decoder import LONG_AGO, Change, Fault, breach, ns
-from ledtwin.buses.i2c import I2CDecoder
+from ledtwin.buses.i2c import READ_PROBE, I2CDecoder
 from ledtwin.buses.transfers import I2CTransfer, Transfer
 from ledtwin.checker import rules
 from ledtwin.checker.chip import WatchedChip
@@ -141,9 +141,8 @@ class I2CBus:
     def _take(self, transfer: Transfer) -> None:
         assert isinstance(transfer, I2CTransfer)
         address = transfer.address
-        if address != self._last_address:
-            self._scanning = abs(address - self._last_address) == 1 and len(transfer.data) < 2
-            self._last_address = address
+        self._scanning = self._in_scan(address) and len(transfer.data) < 2
+        self._last_address = address
         self._ended.append(transfer)
         self._ended = []
         if address in self._targets:
@@ -151,6 +150,11 @@ class I2CBus:
         elif not transfer.acked and not self._scanning:
             self._suspect_shift(transfer)
         self._log(transfer)
+
+    def _in_scan(self, address: int) -> bool:
+        """A scan is told by its going from one address to the next."""
+        distance = abs(address - self._last_address)
+        return distance == 1 or (distance == 0 and self._scanning)
 
     def _suspect_shift(self, transfer: I2CTransfer) -> None:
         sent, time = transfer.address, ns(transfer.time)
@@ -173,6 +177,8 @@ class I2CBus:
         address = self.decoder.address
         if address is None:
             self._unaddressed(fault)
+        elif fault.rule == READ_PROBE and self._in_scan(address):
+            return
         elif address in self._targets:
             chip = self._targets[address].chip
             effect = partial(_outcome, chip, self.decoder.began, self._ended)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ledtwin.buses.ezdim import SHUTDOWN_FLASH
 from ledtwin.buses.i2c import CONTENTION, READ_PROBE
-from ledtwin.buses.sempulse import OVERFLOW
+from ledtwin.buses.sempulse import LONE_ADDRESS, OVERFLOW
 from ledtwin.checker.violation import Severity
 from ledtwin.errors import unknown
 from ledtwin.parts import PARTS
@@ -26,7 +26,7 @@ def _rules() -> dict[str, Severity]:
     errors = [CONTENTION]
     warnings = [
         *(RESERVED_BITS, RESERVED_CODE, UNKNOWN_REGISTER, AUTO_INCREMENT, COMBINED_WRITE),
-        *(SHIFTED_ADDRESS, DISABLED, READ_PROBE, OVERFLOW, SHUTDOWN_FLASH),
+        *(SHIFTED_ADDRESS, DISABLED, READ_PROBE, OVERFLOW, LONE_ADDRESS, SHUTDOWN_FLASH),
         *(NO_LED, SUPPLY, TOTAL_CURRENT),
     ]
     for part in PARTS.values():

@@ -1,0 +1,10 @@
+import warnings
+
+import pytest
+
+from ledtwin.pytest_plugin import DatasheetWarning
+
+
+@pytest.fixture(autouse=True)
+def _misuse_is_meant():
+    warnings.simplefilter("ignore", DatasheetWarning)

@@ -1,0 +1,90 @@
+"""The checker on sampled levels, with no simulator."""
+
+import pytest
+
+from ledtwin.board import FIRST_PIN, LINES, RECORDED_IDLE, Board
+from ledtwin.checker import Checker
+from ledtwin.trace import Trace
+from testbench.checker.signals import Bus, changes
+from testbench.waveforms import US, pulses, sempulse
+
+PIN = 1 << FIRST_PIN
+START = 5_000_000
+
+
+def check(part, words, end, resolution=0):
+    """The first of `words` gives the levels at the start."""
+    board = Board([part])
+    checker = Checker(board, Trace(board), resolution=resolution, start=START)
+    checker.observe([(0, LINES, words[0][1])])
+    checker.settle(START)
+    checker.observe([(time, LINES, word) for time, word in words[1:]])
+    checker.settle(end)
+    return checker
+
+
+def i2c(steps, resolution=0):
+    words, end = changes(steps, START)
+    return check("sc627a", [(time, word | PIN) for time, word in words], end, resolution)
+
+
+def wire(part, waveform, resolution=0):
+    words, time = [], START
+    for level, seconds in waveform:
+        words.append((time, RECORDED_IDLE | PIN * level))
+        time += round(seconds * 1e9)
+    return check(part, words, time, resolution)
+
+
+def rules(checker):
+    return [found.rule for found in checker.violations]
+
+
+IDLE = [({}, 1000)]
+WRITE = [0x6E, 0, 1]
+
+
+@pytest.mark.parametrize(("low", "found"), [(1250, []), (1050, []), (1000, ["tLOW"])])
+def test_only_what_the_samples_prove_is_reported(low, found):
+    assert rules(i2c(IDLE + Bus(low=low, high=1500, setup=0).steps(WRITE), 250e-9)) == found
+
+
+def test_the_limits_that_samples_are_too_coarse_for_are_listed():
+    assert i2c(IDLE).unjudged == []
+    assert i2c(IDLE, 250e-9).unjudged == ["tSU;DAT"]
+    assert wire("cat3614", [(1, US)], US).unjudged == ["T_HI", "T_LO"]
+
+
+@pytest.mark.parametrize("cut", range(1, 85, 5))
+def test_a_capture_may_begin_and_end_inside_a_transfer(cut):
+    steps = Bus().steps(WRITE)
+    words, end = changes(steps * 2 + steps[:cut], START - sum(ns for _, ns in steps[:cut]))
+    checker = check("sc627a", [(time, word | PIN) for time, word in words[cut:]], end)
+    assert rules(checker) == []
+    assert [transfer.data for transfer in checker.transfers if transfer.finished] == [b"\x00\x01"]
+
+
+@pytest.mark.parametrize("cut", range(52))
+def test_a_capture_may_begin_inside_a_sempulse_write(cut):
+    checker = wire("sc657", [*sempulse(4, 3)[cut:], *sempulse(1, 20)[max(0, cut - 18) :],
+                             (1, 20e-3), *sempulse(2, 9), *pulses(3)])  # fmt: skip
+    assert rules(checker) == []
+    assert checker.transfers[-2].text.startswith("write register 2 (Sub current) = 0x09")
+
+
+def test_a_wire_that_is_high_at_the_start_was_enabled_long_before():
+    assert rules(wire("sc657", [(1, 600 * US), *sempulse(1, 2), (1, 5e-3)])) == ["reserved-code"]
+    checker = wire("cat3614", [(1, US), *pulses(32, rest=1e-3), (0, 2e-3)])
+    assert rules(checker) == []
+    assert [transfer.text for transfer in checker.transfers] == ["32 pulses", "shutdown"]
+
+
+def test_an_enable_inside_the_capture_is_judged_and_no_code_is_blamed():
+    [found] = wire("cat3614", [(0, 1e-3), (1, 5 * US), *pulses(2)], US).violations
+    assert (found.rule, found.source) == ("T_SETP", None)
+
+
+@pytest.mark.parametrize("resolution", [-1, float("nan"), float("inf")])
+def test_a_resolution_must_be_a_time(resolution):
+    with pytest.raises(ValueError, match="a resolution is 0 or more seconds"):
+        i2c(IDLE, resolution)
