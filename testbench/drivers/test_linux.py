@@ -115,7 +115,8 @@ def test_what_cannot_be_done_is_refused_before_a_pin_moves(kernel, bench, call, 
         pytest.param(SC657, "SPIF", marks=pytest.mark.chips("sc657")),
     ],
 )
-def test_one_wire_chips_are_refused_with_the_reason(kernel, driver, pin):
+def test_one_wire_chips_are_refused_with_the_reason(kernel, bench, driver, pin):
+    bench.waive("shutdown-flash")  # avoiding it takes the same pulses
     with (
         LinuxHost(None, {pin: 0}) as host,
         pytest.raises(ValueError, match=r"scheduler may stretch it.*FtdiHost"),

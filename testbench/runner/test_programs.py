@@ -75,7 +75,7 @@ def test_pyftdis_smbus_scan_trips_over_its_own_empty_read(run, bench):
     # acknowledges that byte, and the first 0 of the byte after looks like an answer from 0x38.
     table = run(sys.executable, I2CSCAN, "ftdi://ftdi:232h/1")
     assert marked(table) == [0x37, 0x38, 0x70, 0x71]
-    assert bench.violations[0].rule == "read-probe"
+    assert [t.data for t in bench.transfers if t.address == 0x37] == [bytes(2)]
     assert errors(bench) == []
 
 

@@ -27,8 +27,27 @@ def test_every_c_sleep_clock_and_timeout_is_simulated(run, bench):
     lines = run.c(Path(__file__).with_name("timed_calls.c"), "-pthread").splitlines()
     took = {call: float(seconds) for seconds, call in (line.split(" ", 1) for line in lines)}
     assert took == pytest.approx(dict.fromkeys(took, 100), abs=3e-3)
-    assert len(took) == 21
-    assert bench.host.now() == pytest.approx(2100.5, abs=0.6)
+    assert len(took) == 25
+    assert bench.host.now() == pytest.approx(2500.5, abs=0.6)
+
+
+@pytest.mark.slow
+def test_a_cpp_future_times_out_and_then_arrives(run, tmp_path):
+    (tmp_path / "future.cpp").write_text("""
+        #include <future>
+        #include <iostream>
+        #include <thread>
+        using namespace std;
+        int main() {
+            auto began = chrono::steady_clock::now();
+            auto work = async(launch::async, [] { this_thread::sleep_for(1500s); });
+            for (int i = 0; i < 2; i++) {
+                cout << (work.wait_for(1000s) == future_status::ready) << " ";
+                cout << (chrono::steady_clock::now() - began) / 1s << " ";
+            }
+        }
+    """)
+    assert run.c(tmp_path / "future.cpp", compiler="c++").split() == ["0", "1000", "1", "1500"]
 
 
 def test_children_share_the_time(run):

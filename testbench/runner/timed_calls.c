@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <assert.h>
 #include <errno.h>
+#include <linux/futex.h>
 #include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -9,6 +10,7 @@
 #include <stdio.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <threads.h>
 #include <time.h>
@@ -92,6 +94,16 @@ int main(void) {
     TIME(assert(pthread_mutex_timedlock(&mutex, in(CLOCK_REALTIME, 100)) == ETIMEDOUT));
     TIME(assert(pthread_cond_timedwait(&plain, &mutex, in(CLOCK_REALTIME, 100)) == ETIMEDOUT));
     TIME(assert(pthread_cond_timedwait(&steady, &mutex, in(CLOCK_MONOTONIC, 100)) == ETIMEDOUT));
+
+    mtx_t lock;
+    cnd_t change;
+    assert(mtx_init(&lock, mtx_timed) + cnd_init(&change) + mtx_lock(&lock) == thrd_success);
+    TIME(assert(mtx_timedlock(&lock, in(CLOCK_REALTIME, 100)) == thrd_timedout));
+    TIME(assert(cnd_timedwait(&change, &lock, in(CLOCK_REALTIME, 100)) == thrd_timedout));
+
+    int word = 0;
+    TIME(assert(syscall(SYS_futex, &word, FUTEX_WAIT, 0, &span) == -1 && errno == ETIMEDOUT));
+    TIME(syscall(SYS_futex, &word, FUTEX_WAIT_BITSET, 0, in(CLOCK_MONOTONIC, 100), NULL, -1));
 
     pthread_t thread;
     pthread_create(&thread, NULL, signal_later, NULL);

@@ -4,12 +4,13 @@ import argparse
 import shlex
 import signal
 import sys
+import warnings
 
 from ledtwin.bench import Bench
 from ledtwin.board import Board
 from ledtwin.chip import parse_chip
 from ledtwin.parts.model import CORNERS
-from ledtwin.report import check_report, write_report
+from ledtwin.report import check_report
 from ledtwin.runner.program import NotStartedError
 from ledtwin.runner.session import Outcome, run_program
 from ledtwin.runner.wiring import Wiring
@@ -90,17 +91,11 @@ def run(args: argparse.Namespace) -> int:
         except NotStartedError as error:
             _say(str(error))
             return error.status
-    errors = _summarise(bench, outcome)
-    if args.report is not None:
-        write_report(
-            args.report,
-            board=bench.engine.board,
-            trace=bench.engine.trace,
-            transfers=bench.transfers,
-            violations=bench.violations,
-            title=shlex.join(command),
-            notes=wiring.notes,
-        )
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *where, **more: _say(str(message))
+        errors = _summarise(bench, outcome)
+        if args.report is not None:
+            bench.report(args.report, title=shlex.join(command))
     if outcome.status:
         return outcome.status if outcome.status > 0 else 128 - outcome.status
     return 1 if errors else 0

@@ -112,6 +112,7 @@ def main(link: int, folder: str, settings: list[str], command: list[str]) -> Non
         import ctypes
 
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))  # orphans become ours
+    early = signal.sigpending() & set(PASSED_ON)  # blocked since before we started
     try:
         program = os.posix_spawnp(
             command[0],
@@ -124,6 +125,8 @@ def main(link: int, folder: str, settings: list[str], command: list[str]) -> Non
         outcome = f"error {error.errno} 0"
     else:
         try:
+            for number in early:
+                os.kill(program, number)
             status = _watch(program, link)
         finally:
             left = _kill_descendants()

@@ -1,7 +1,7 @@
 """Runs as each Python process of the program starts, because this folder is on its PYTHONPATH.
 
 It gives pyusb the virtual adapter in place of libusb, and where there is no preloaded library it
-puts the `time` module on simulated time. The interpreter may be any Python 3.8 or later, with no
+puts the `time` module on simulated time. The interpreter may be any Python 3.9 or later, with no
 ledtwin installed, so this file stands alone. `../protocol.py` describes the requests.
 """
 

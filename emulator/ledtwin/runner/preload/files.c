@@ -104,7 +104,8 @@ ALSO(pwrite64, pwrite);
 static ssize_t in_pieces(int fd, const struct iovec *pieces, int count, bool reading) {
     ssize_t total = 0;
     for (const struct iovec *piece = pieces; piece < pieces + count; piece++) {
-        ssize_t moved = piece->iov_len ? device_io(fd, piece->iov_base, piece->iov_len, reading) : 0;
+        if (!piece->iov_len) continue;
+        ssize_t moved = device_io(fd, piece->iov_base, piece->iov_len, reading);
         if (moved < 0) return total ? total : moved;
         total += moved;
         if ((size_t)moved < piece->iov_len) break;

@@ -130,7 +130,8 @@ static int smbus_call(long state, void *argument) {
         call.read_write, call.command,         call.size,       {0},
     };
     result = copy(request.data, call.data, used);
-    if (!result) result = exchange(SMBUS, &request, sizeof request, request.data, sizeof request.data);
+    if (result) return result;
+    result = exchange(SMBUS, &request, sizeof request, request.data, sizeof request.data);
     return result > 0 ? copy(call.data, request.data, used) : result;
 }
 

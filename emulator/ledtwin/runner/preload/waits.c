@@ -1,13 +1,7 @@
-// Sleeps and timeouts in simulated time. Each sets an alarm with the bench; see schedule.py.
-//
-// A sleep blocks until its alarm rings. A wait that something else can end (a lock, a descriptor)
-// makes the real call in short slices, and looks at the simulated clock between them.
-#include "preload.h"
+// Sleeps, and timed waits on descriptors and signals.
+#include "alarm.h"
 
-#include <link.h>
 #include <poll.h>
-#include <pthread.h>
-#include <semaphore.h>
 #include <signal.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
@@ -15,82 +9,6 @@
 #include <sys/stat.h>
 #include <sys/time.h>
 #include <threads.h>
-#include <time.h>
-
-enum { FIRST_SLICE = 100000, LONGEST_SLICE = 5000000, MILLISECOND = 1000000 };
-
-static bool is_valid(const struct timespec *time) {
-    return run_page() && time && time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < SECOND;
-}
-
-static int64_t nanoseconds(const struct timespec *time) {
-    return time->tv_sec < NEVER / SECOND ? time->tv_sec * SECOND + time->tv_nsec : NEVER;
-}
-
-static struct timespec timespec(int64_t ns) {
-    return ns > 0 ? (struct timespec){ns / SECOND, ns % SECOND} : (struct timespec){0, 0};
-}
-
-static int64_t after(const struct timespec *span) { return simulated_now() + nanoseconds(span); }
-
-static int64_t at(clockid_t clock, const struct timespec *time) {
-    return nanoseconds(time) - clock_origin(clock);
-}
-
-static struct timespec left_until(int64_t deadline) { return timespec(deadline - simulated_now()); }
-
-static struct timespec really_in(clockid_t clock, struct timespec span) {
-    struct timespec now;
-    syscall(SYS_clock_gettime, clock, &now);
-    return timespec(nanoseconds(&now) + nanoseconds(&span));
-}
-
-// Alarms
-
-struct alarm {
-    int64_t deadline;
-    int64_t outside;  // the wait may be ended from outside the program, so it must not be hurried
-    int connection;
-    int64_t slice;
-};
-
-static void set_alarm(struct alarm *alarm) {
-    int64_t request[] = {alarm->deadline, alarm->outside};
-    alarm->connection = ask(WAIT, request, sizeof request);
-}
-
-static void clear_alarm(void *alarm) {
-    int connection = ((struct alarm *)alarm)->connection;
-    if (connection >= 0) hang_up(connection);
-}
-
-// How long the next real call may take. Returns false once the deadline has passed.
-static bool next_slice(struct alarm *alarm, struct timespec *slice) {
-    bool first = !alarm->slice;
-    *slice = left_until(alarm->deadline);
-    if (!slice->tv_sec && !slice->tv_nsec) return alarm->slice = 1, first;
-    if (first) set_alarm(alarm);
-    alarm->slice = first ? FIRST_SLICE : 2 * alarm->slice;
-    if (alarm->slice > LONGEST_SLICE) alarm->slice = LONGEST_SLICE;
-    if (alarm->connection < 0) return first;  // with no bench to ask, wait once in real time
-    *slice = timespec(alarm->slice);
-    return true;
-}
-
-// Evaluates `call`, which may use `slice`, for as long as its `result` says that it `timed_out`.
-#define IN_SLICES(deadline, outside, call, timed_out)        \
-    ({                                                       \
-        struct alarm alarm = {deadline, outside, -1, 0};     \
-        struct timespec slice;                               \
-        volatile int result = 0;                             \
-        pthread_cleanup_push(clear_alarm, &alarm);           \
-        while (next_slice(&alarm, &slice)) {                 \
-            result = call;                                   \
-            if (!(timed_out)) break;                         \
-        }                                                    \
-        pthread_cleanup_pop(true);                           \
-        result;                                              \
-    })
 
 // Sleeps
 
@@ -107,7 +25,8 @@ static int sleep_until(int64_t deadline, const sigset_t *mask) {
     return result < 0 ? -1 : 0;
 }
 
-int clock_nanosleep(clockid_t clock, int flags, const struct timespec *time, struct timespec *rest) {
+int clock_nanosleep(clockid_t clock, int flags, const struct timespec *time,
+                    struct timespec *rest) {
     if (!is_valid(time) || clock_origin(clock) < 0)
         return NEXT(clock_nanosleep)(clock, flags, time, rest);
     int error = errno;
@@ -234,98 +153,4 @@ int sigtimedwait(const sigset_t *signals, siginfo_t *details, const struct times
     if (!is_wait(span)) return NEXT(sigtimedwait)(signals, details, span);
     return IN_SLICES(after(span), true, NEXT(sigtimedwait)(signals, details, &slice),
                      result < 0 && errno == EAGAIN);
-}
-
-// Locks. Their deadlines are absolute, so the kernel must never see the simulated ones.
-
-#define SLICE_END ((struct timespec[]){really_in(CLOCK_MONOTONIC, slice)})
-
-// Defines `timed`, and `clocked`, which takes a clock too.
-#define TIMED_LOCK(timed, clocked, type, timed_out)                                               \
-    int clocked(type lock, clockid_t clock, const struct timespec *time) {                        \
-        if (!is_valid(time) || clock_origin(clock) < 0) return NEXT(clocked)(lock, clock, time);  \
-        return IN_SLICES(at(clock, time), false, NEXT(clocked)(lock, CLOCK_MONOTONIC, SLICE_END), \
-                         timed_out);                                                              \
-    }                                                                                             \
-    int timed(type lock, const struct timespec *time) { return clocked(lock, CLOCK_REALTIME, time); }
-
-TIMED_LOCK(sem_timedwait, sem_clockwait, sem_t *, result < 0 && errno == ETIMEDOUT)
-TIMED_LOCK(pthread_mutex_timedlock, pthread_mutex_clocklock, pthread_mutex_t *, result == ETIMEDOUT)
-TIMED_LOCK(pthread_rwlock_timedrdlock, pthread_rwlock_clockrdlock, pthread_rwlock_t *,
-           result == ETIMEDOUT)
-TIMED_LOCK(pthread_rwlock_timedwrlock, pthread_rwlock_clockwrlock, pthread_rwlock_t *,
-           result == ETIMEDOUT)
-
-// A condition forgets a signal that comes between two slices, so signals are counted too.
-static _Atomic unsigned *signals_of(const pthread_cond_t *condition) {
-    static _Atomic unsigned counts[251];
-    return &counts[(uintptr_t)condition % (sizeof counts / sizeof *counts)];
-}
-
-int pthread_cond_signal(pthread_cond_t *condition) {
-    ++*signals_of(condition);
-    return NEXT(pthread_cond_signal)(condition);
-}
-
-int pthread_cond_broadcast(pthread_cond_t *condition) {
-    ++*signals_of(condition);
-    return NEXT(pthread_cond_broadcast)(condition);
-}
-
-int pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t *mutex, clockid_t clock,
-                           const struct timespec *time) {
-    __auto_type wait = NEXT(pthread_cond_clockwait);
-    if (!is_valid(time) || clock_origin(clock) < 0) return wait(condition, mutex, clock, time);
-    unsigned before = *signals_of(condition);
-    return IN_SLICES(
-        at(clock, time), false,
-        *signals_of(condition) != before ? 0 : wait(condition, mutex, CLOCK_MONOTONIC, SLICE_END),
-        result == ETIMEDOUT);
-}
-
-// Python's interpreter waits on a condition for one thing, its global lock. That timeout only
-// shares out the processor, so it stays in real time and moves no simulated time.
-static uintptr_t interpreter_start, interpreter_size;
-
-static int note_interpreter(struct dl_phdr_info *object, size_t size, void *function) {
-    (void)size;
-    for (int i = 0; i < object->dlpi_phnum; i++) {
-        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
-        uintptr_t start = object->dlpi_addr + segment->p_vaddr;
-        if (segment->p_type == PT_LOAD && (uintptr_t)function - start < segment->p_memsz)
-            interpreter_start = start, interpreter_size = segment->p_memsz;
-    }
-    return interpreter_size != 0;
-}
-
-extern void PyEval_RestoreThread(void *) __attribute__((weak));
-
-__attribute__((constructor)) static void find_interpreter(void) {
-    if (PyEval_RestoreThread) dl_iterate_phdr(note_interpreter, PyEval_RestoreThread);
-}
-
-int pthread_cond_timedwait(pthread_cond_t *condition, pthread_mutex_t *mutex,
-                           const struct timespec *time) {
-    if (!is_valid(time)) return NEXT(pthread_cond_timedwait)(condition, mutex, time);
-    // A condition does not tell which clock it uses, but the two are decades apart.
-    int64_t midway = clock_origin(CLOCK_REALTIME) / 2 + clock_origin(CLOCK_MONOTONIC) / 2;
-    clockid_t clock = nanoseconds(time) < midway ? CLOCK_MONOTONIC : CLOCK_REALTIME;
-    if ((uintptr_t)__builtin_return_address(0) - interpreter_start >= interpreter_size)
-        return pthread_cond_clockwait(condition, mutex, clock, time);
-    end_polling();
-    struct timespec slice = left_until(at(clock, time));
-    if (nanoseconds(&slice) < FIRST_SLICE) slice = timespec(FIRST_SLICE);
-    return NEXT(pthread_cond_clockwait)(condition, mutex, CLOCK_MONOTONIC, SLICE_END);
-}
-
-int pthread_clockjoin_np(pthread_t thread, void **value, clockid_t clock,
-                         const struct timespec *time) {
-    __auto_type join = NEXT(pthread_clockjoin_np);
-    if (!is_valid(time) || clock_origin(clock) < 0) return join(thread, value, clock, time);
-    return IN_SLICES(at(clock, time), false, join(thread, value, CLOCK_MONOTONIC, SLICE_END),
-                     result == ETIMEDOUT);
-}
-
-int pthread_timedjoin_np(pthread_t thread, void **value, const struct timespec *time) {
-    return pthread_clockjoin_np(thread, value, CLOCK_REALTIME, time);
 }
