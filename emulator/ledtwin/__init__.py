@@ -4,17 +4,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ledtwin.adapter import VirtualFT232H as VirtualFT232H
     from ledtwin.bench import Bench as Bench
+    from ledtwin.buses.transfers import Transfer as Transfer
+    from ledtwin.checker import Violation as Violation
+    from ledtwin.checker import ViolationError as ViolationError
     from ledtwin.chip import Chip as Chip
     from ledtwin.errors import LedtwinError as LedtwinError
     from ledtwin.errors import SimulatorError as SimulatorError
+    from ledtwin.fpga.stand_in import StandIn as StandIn
+    from ledtwin.playback import CaptureError as CaptureError
+    from ledtwin.playback import replay as replay
+    from ledtwin.sweep import sweep_stalls as sweep_stalls
 
 # Names are loaded on first use, because pytest imports this package in every run.
 _HOMES = {
     "Bench": "bench",
+    "CaptureError": "playback",
     "Chip": "chip",
     "LedtwinError": "errors",
     "SimulatorError": "errors",
+    "StandIn": "fpga.stand_in",
+    "Transfer": "buses.transfers",
+    "Violation": "checker",
+    "ViolationError": "checker",
+    "VirtualFT232H": "adapter",
+    "replay": "playback",
+    "sweep_stalls": "sweep",
 }
 
 __all__ = list(_HOMES)

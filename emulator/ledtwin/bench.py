@@ -1,5 +1,6 @@
 """A board of chips in a simulator of its own."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from types import TracebackType
 from typing import Self
@@ -21,6 +22,8 @@ class Bench(Rig):
         clock: "skip" leaves out idle cycles. "free" runs them all, to the same result.
         simulator: "icarus" or "verilator".
         waves: A VCD file to write.
+        waive: Rules to ignore.
+        promote: Warnings to treat as errors, or True for all.
     """
 
     def __init__(
@@ -31,6 +34,8 @@ class Bench(Rig):
         clock: str = "skip",
         simulator: str = "icarus",
         waves: PathLike | None = None,
+        waive: str | Iterable[str] = (),
+        promote: bool | str | Iterable[str] = False,
         _pool: Pool | None = None,
     ) -> None:
         board = Board(chips, corner)
@@ -41,7 +46,9 @@ class Bench(Rig):
                 stack.callback(pool.close)
             self._process = pool.take(board, simulator)
             stack.callback(pool.give, board, simulator, self._process)
-            super().__init__(board, self._process, strict=strict, clock=clock)
+            super().__init__(
+                board, self._process, strict=strict, clock=clock, waive=waive, promote=promote
+            )
             stack.callback(self.engine.close)
             if waves is not None:
                 recording = Waves(waves, board, self.engine.trace)

@@ -120,6 +120,7 @@ class Engine:
 
         If a step misses its acknowledge, `on_nack` is played in place of the rest.
         """
+        __tracebackhide__ = True
         samples = self._samples = []
         if steps and not self._play(mask, steps) and on_nack:
             self._play(mask, on_nack)
@@ -127,11 +128,13 @@ class Engine:
         return samples
 
     def settle(self) -> None:
+        __tracebackhide__ = True
         now = self.now
         for watcher in self.watchers:
             watcher.settle(now)
 
     def wait(self, ns: int) -> None:
+        __tracebackhide__ = True
         if self.background is not None:
             self.background(self.now + ns)
         else:

@@ -29,6 +29,7 @@ class SimulatedHost:
         return SimulatedPin(self, name, self._engine.board.line(name))
 
     def sleep(self, seconds: float) -> None:
+        __tracebackhide__ = True
         self._engine.wait(nanoseconds(seconds))
 
     def now(self) -> float:
@@ -36,6 +37,7 @@ class SimulatedHost:
 
     def _play(self, waveform: Iterable[tuple[Mapping[int, int], float]]) -> None:
         """Play levels given by bit number. A line that a step leaves out keeps its level."""
+        __tracebackhide__ = True
         frames = [
             ({bit: check_level(level) for bit, level in levels.items()}, nanoseconds(seconds))
             for levels, seconds in waveform
@@ -102,9 +104,11 @@ class SimulatedPin:
         self._bit = bit
 
     def set(self, level: int) -> None:
+        __tracebackhide__ = True
         self.play([(level, 0)])
 
     def play(self, waveform: Iterable[tuple[int, float]]) -> None:
+        __tracebackhide__ = True
         self._host._play(({self._bit: level}, seconds) for level, seconds in waveform)
 
     def pwm(self, frequency: float, duty: float) -> None:

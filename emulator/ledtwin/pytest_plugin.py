@@ -1,7 +1,6 @@
 """The pytest plugin. It imports nothing of the emulator until a test asks for a bench."""
 
-import hashlib
-import re
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -14,8 +13,14 @@ if TYPE_CHECKING:
     from ledtwin.chip import Chip
     from ledtwin.sim.launch import Pool
 
+pytest_plugins = ["ledtwin.fpga.plugin"]
+
 _BENCHES = pytest.StashKey[list["Bench"]]()
 _CORNERS = ("min", "typ", "max")
+
+
+class DatasheetWarning(UserWarning):
+    """A checker's warning on a strict bench, as pytest's summary shows it."""
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -74,16 +79,23 @@ def make_bench(
     from ledtwin.bench import Bench
 
     simulator = request.config.getoption("ledtwin_simulator")
+    strict: list[Bench] = []
     with ExitStack() as stack:
 
         def make(*chips: "str | Chip", **options: Any) -> Bench:
             options = {"corner": ledtwin_corner, "simulator": simulator, **options}
             made = stack.enter_context(Bench(*chips, **options, _pool=_ledtwin_pool))
             request.node.stash.setdefault(_BENCHES, []).append(made)
+            if options.get("strict", True):
+                strict.append(made)
             return made
 
         yield make
     request.node.stash[_BENCHES] = []  # pytest keeps its items to the end
+    line = (request.node.location[1] or 0) + 1
+    for violation in (violation for made in strict for violation in made.violations):
+        if violation.severity == "warning":
+            warnings.warn_explicit(str(violation), DatasheetWarning, str(request.path), line)
 
 
 @pytest.fixture
@@ -124,18 +136,8 @@ def pytest_runtest_makereport(
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
     if report.failed and (benches := item.stash.get(_BENCHES, [])):
-        report.sections.append(("ledtwin", _post_mortem(item, benches[-1])))
+        from ledtwin.post_mortem import post_mortem
+
+        folder = item.config.invocation_params.dir / item.config.getoption("ledtwin_failures")
+        report.sections.append(("ledtwin", post_mortem(benches[-1], folder, item.nodeid)))
     return report
-
-
-def _post_mortem(item: pytest.Item, bench: "Bench") -> str:
-    folder = item.config.invocation_params.dir / item.config.getoption("ledtwin_failures")
-    name = re.sub(r"[^\w.-]+", "_", item.name)[:100].strip("_")
-    stem = f"{name}-{hashlib.sha256(item.nodeid.encode()).hexdigest()[:6]}"
-    lines = []
-    try:
-        bench.save_waves(folder / f"{stem}.vcd")
-        lines.append(f"waveform: {folder / stem}.vcd")
-    except Exception as error:  # The test's own failure must still be reported.
-        lines.append(f"the waveform could not be kept: {error}")
-    return "\n".join(lines)

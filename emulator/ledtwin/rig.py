@@ -92,6 +92,7 @@ class Rig:
 
         A pin that a step leaves out keeps its level. 1 releases SCL or SDA.
         """
+        __tracebackhide__ = True
         line = self.engine.board.line
         self.host._play(
             ({line(pin): level for pin, level in levels.items()}, seconds)
@@ -106,3 +107,16 @@ class Rig:
         """Write the run so far as a VCD file."""
         self.engine.poll()
         write_waves(path, self.engine.board, self.engine.trace)
+
+    def report(self, path: PathLike, title: str = "ledtwin run") -> None:
+        """Write the run so far as one HTML page. This needs the `report` extra."""
+        from ledtwin.report import write_report
+
+        write_report(
+            path,
+            transfers=self.transfers,
+            violations=self.violations,
+            board=self.engine.board,
+            trace=self.engine.trace,
+            title=title,
+        )

@@ -1,9 +1,9 @@
 """Writes pins and outputs as a VCD file, with currents in mA and LDOs in volts."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from vcd import VCDWriter
 
@@ -12,6 +12,13 @@ from ledtwin.errors import LedtwinError
 from ledtwin.trace import Event, Trace
 
 PathLike = str | os.PathLike[str]
+
+_NAMES = {
+    "sink": "{0.name}_mA",
+    "ldo": "{0.name}_V",
+    "register": "register_{0.slot}",
+    "state": "state",
+}
 
 
 class Waves:
@@ -28,25 +35,21 @@ class Waves:
         self._writer = VCDWriter(self._file, "1 ns", date="", init_timestamp=begin.start)
         self._channels = board.channels
         self._lines = begin.series[LINES].initial
-        # Every pin comes first: some readers stop at the first variable that is not one bit.
         self._pins = {
             1 << bit: self._writer.register_var("pins", name, "wire", 1, self._lines >> bit & 1)
             for bit, name in board.line_names.items()
         }
-        self._outputs: dict[int, Any] = {}
-        for number, channel in enumerate(board.channels):
-            count = begin.series[number].initial
-            if channel.kind in ("sink", "ldo"):
-                name = f"{channel.name}_{'mA' if channel.kind == 'sink' else 'V'}"
-                variable = self._writer.register_var(
-                    channel.chip, name, "real", init=channel.scale(count)
-                )
-            elif number != LINES:
-                name = "state" if channel.kind == "state" else f"register_{channel.slot}"
-                variable = self._writer.register_var(channel.chip, name, "reg", 8, count)
-            else:
-                continue
-            self._outputs[number] = variable
+        # Registers are reals too: sigrok stops reading, without a word, at the first vector.
+        self._outputs = {
+            number: self._writer.register_var(
+                channel.chip,
+                _NAMES[channel.kind].format(channel),
+                "real",
+                init=channel.scale(begin.series[number].initial),
+            )
+            for number, channel in enumerate(board.channels)
+            if number != LINES
+        }
 
     def observe(self, events: Iterable[Event]) -> None:
         if self._failure is not None:
@@ -60,11 +63,8 @@ class Waves:
                         if moved & mask:
                             self._writer.change(pin, time, int(bool(value & mask)))
                 else:
-                    channel = self._channels[number]
-                    real = channel.kind in ("sink", "ldo")
-                    self._writer.change(
-                        self._outputs[number], time, channel.scale(value) if real else value
-                    )
+                    scaled = self._channels[number].scale(value)
+                    self._writer.change(self._outputs[number], time, scaled)
         except OSError as error:
             self._failure = error
 
@@ -87,6 +87,12 @@ class Waves:
 
 def write_waves(path: PathLike, board: Board, trace: Trace) -> None:
     """Write all of a trace that is still whole."""
+    if trace.start:
+        warnings.warn(
+            f"{path} starts at {trace.start / 1e9:.6f} s, as older changes are no longer kept; "
+            "waves= records a whole run",
+            stacklevel=3,
+        )
     waves = Waves(path, board, trace)
     waves.observe(trace.events())
     waves.settle(trace.end)

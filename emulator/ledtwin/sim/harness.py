@@ -4,6 +4,7 @@ Only the parts, their order and the corner are compiled in. Names, straps and th
 set at run time, so that one build serves many benches.
 """
 
+import zlib
 from pathlib import Path
 
 from ledtwin.board import FIRST_PIN, IDLE, LINES, Board, Channel
@@ -24,6 +25,12 @@ def chip_setting(board: Board, chip: str, name: str) -> str:
 
 def pwm_setting(bit: int) -> str:
     return f"pwm{bit}.setting"
+
+
+def signature(board: Board) -> int:
+    """Tells builds apart. The module holds it in a register of the same name."""
+    parts = [chip.part for chip in board.chips.values()]
+    return zlib.crc32(" ".join([board.corner, *parts]).encode()) >> 1
 
 
 def source_files(board: Board) -> list[Path]:
@@ -51,6 +58,7 @@ def board_module(board: Board, inputs: dict[int, str] | None = None) -> str:
         f"  reg [23:0] stuck_low {_PUBLIC} = 0;",
         f"  reg [23:0] stuck_high {_PUBLIC} = 0;",
         f"  reg [63:0] restate {_PUBLIC} = 0;  // a change has every channel recorded",
+        f"  reg [31:0] signature {_PUBLIC} = {signature(board)};",
         "  wire [23:0] levels;",
         "  wire sample;",
         *(f"  wire {pull};" for pull in pulls if pull.startswith("chip")),

@@ -6,7 +6,7 @@ from typing import Protocol
 from ledtwin.board import Board
 from ledtwin.errors import unknown
 from ledtwin.sim import cache, icarus, verilator
-from ledtwin.sim.harness import board_module, source_files
+from ledtwin.sim.harness import board_module, signature, source_files
 from ledtwin.sim.process import Process
 from ledtwin.sim.tools import identity
 
@@ -40,15 +40,15 @@ def launch(board: Board, simulator: str) -> Process:
 class Pool:
     """Keeps simulators between benches, so that only the first of each kind pays for a start."""
 
-    SIZE = 8
+    SIZE = 16
     LONGEST_USE = 24 * 3600 * 10**9  # ns; leaves every bench its full span of simulated time
 
     def __init__(self) -> None:
-        self._idle: dict[tuple[str, ...], Process] = {}
+        self._idle: dict[tuple[str, int], Process] = {}
 
     @staticmethod
-    def _key(board: Board, simulator: str) -> tuple[str, ...]:
-        return (simulator, board.corner, *(chip.part for chip in board.chips.values()))
+    def _key(board: Board, simulator: str) -> tuple[str, int]:
+        return simulator, signature(board)
 
     def take(self, board: Board, simulator: str) -> Process:
         process = self._idle.pop(self._key(board, simulator), None)

@@ -6,6 +6,7 @@ from typing import Any
 import cocotb
 from cocotb.handle import Immediate
 from cocotb.simtime import get_sim_time
+from cocotb.task import Task
 from cocotb.triggers import Timer
 
 from ledtwin.sim.link import Order
@@ -29,13 +30,13 @@ class Port:
     def now() -> int:
         return int(get_sim_time("ps")) // 1000
 
-    async def open(self) -> None:
+    async def open(self) -> Task[None]:
         """Wait for a whole nanosecond with the player idle, and start emptying the recorder."""
         await Timer(2000 - int(get_sim_time("ps")) % 1000, "ps")
         while int(self._done.value) & 15 != int(self._order.value) >> 37:
             await self._done.value_change
         self._tail = int(self._count.value) * 8
-        cocotb.start_soon(self._keep_draining())
+        return cocotb.start_soon(self._keep_draining())
 
     async def play(self, order: Order) -> bool:
         for path, value in order.settings.items():

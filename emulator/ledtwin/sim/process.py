@@ -50,7 +50,6 @@ def _environment(descriptor: int) -> dict[str, str]:
         "COCOTB_RESULTS_FILE": os.devnull,
         "COCOTB_RANDOM_SEED": "0",
         "LEDTWIN_SOCKET": str(descriptor),
-        "LEDTWIN_PARENT": str(os.getpid()),
     }
 
 
@@ -60,8 +59,9 @@ def _stop(
     if os.getpid() == owner:  # and not a fork of it
         child.kill()
         child.wait()
-    connection.close()
-    log.close()
+    for channel in (child.stdin, connection, log):
+        if channel is not None:
+            channel.close()
 
 
 class Process:
@@ -76,7 +76,7 @@ class Process:
                 self._child = subprocess.Popen(
                     command,
                     env=_environment(theirs.fileno()),
-                    stdin=subprocess.DEVNULL,
+                    stdin=subprocess.PIPE,  # never written: the child ends when it closes
                     stdout=self._log,
                     stderr=subprocess.STDOUT,
                     pass_fds=[theirs.fileno()],

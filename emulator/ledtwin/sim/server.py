@@ -1,9 +1,9 @@
 """The cocotb test that runs in a bench's simulator and carries out its parent's orders."""
 
+import fcntl
 import marshal
 import os
-import threading
-import time
+import signal
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -13,17 +13,20 @@ from ledtwin.sim.link import Order
 from ledtwin.sim.port import Port
 
 
-def _die_with(parent: int) -> None:
-    # A closed socket is not enough: a long order does not look at it.
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os._exit(1)
+def _die_with_parent() -> None:
+    """Have the kernel end this process when its standard input, the parent's pipe, closes.
+
+    No Python runs during a long order, not even in another thread, so nothing here could notice.
+    """
+    signal.signal(signal.SIGIO, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGIO])
+    fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(0, fcntl.F_SETFL, fcntl.fcntl(0, fcntl.F_GETFL) | os.O_ASYNC)
 
 
 @cocotb.test()
 async def serve(board: Any) -> None:
-    parent = int(os.environ["LEDTWIN_PARENT"])
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    _die_with_parent()
     connection = Connection(int(os.environ["LEDTWIN_SOCKET"]))
 
     def reply(records: bytes, outcome: bool | None = None) -> None:

@@ -1,0 +1,60 @@
+import subprocess
+from pathlib import Path
+
+import pytest
+from vcd.reader import TokenKind, tokenize
+
+from ledchips import SC627A
+from ledtwin import LedtwinError
+from testbench.support import need
+
+
+def changes(path, name):
+    """(nanoseconds, value) for a variable, with its first value."""
+    found, code, time = [], None, 0
+    with path.open("rb") as file:
+        for token in tokenize(file):
+            if token.kind is TokenKind.VAR and token.data.reference == name:
+                code = token.data.id_code
+            elif token.kind is TokenKind.CHANGE_TIME:
+                time = token.data
+            elif token.kind.name.startswith("CHANGE") and token.data.id_code == code:
+                found.append((time, token.data.value))
+    return found
+
+
+@pytest.fixture
+def run(make_bench, tmp_path):
+    with make_bench("sc627a", waves=tmp_path / "new folder" / "run.vcd") as bench:
+        light = SC627A(bench.host)
+        light.enable()
+        light.set_ldo("LDO1", 2.8)
+        light.fade_backlight(1.5, wait=True)
+    return bench, tmp_path / "new folder" / "run.vcd"
+
+
+def test_gtkwave_reads_it_with_currents_in_milliamps(run, tmp_path):
+    _, path = run
+    subprocess.run([need("vcd2fst"), path, tmp_path / "run.fst"], check=True)
+    subprocess.run([need("fst2vcd"), "-o", tmp_path / "back.vcd", tmp_path / "run.fst"], check=True)
+    current = changes(tmp_path / "back.vcd", "BL1_mA")
+    assert [ma for _, ma in current] == [0, 0.5, 1, 1.5]
+    assert current[3][0] - current[2][0] == 32_000_000
+    assert changes(tmp_path / "back.vcd", "LDO1_V")[-1][1] == 2.8
+    assert [level for _, level in changes(tmp_path / "back.vcd", "EN")] == ["0", "1"]
+
+
+def test_saving_afterwards_gives_the_same_waveform(run, tmp_path):
+    bench, path = run
+    bench.save_waves(tmp_path / "later.vcd")
+    for name in ("SCL", "SDA", "BL4_mA", "register_0", "state"):
+        assert changes(tmp_path / "later.vcd", name) == changes(path, name) != []
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_an_error_that_leaves_the_bench_working(make_bench):
+    bench = make_bench("cat3614", waves="/dev/full")
+    with pytest.raises(LedtwinError, match="cannot write the waveform /dev/full: No space left"):
+        bench.host.pin("EN/DIM").play([(1, 1e-5), *[(0, 1e-6), (1, 1e-4)] * 641])
+    bench.host.pin("EN/DIM").play([(0, 1e-6), (1, 1e-6)])
+    assert bench["cat3614"].currents["LED1"] == 30
