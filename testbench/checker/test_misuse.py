@@ -171,8 +171,9 @@ def test_a_fade_that_takes_steps_before_its_sinks_are_enabled(bench, write, wait
         ([(4, 1), (0, 31), (1, 31)], True),
         ([(4, 1), (0, 31), (1, 31), (4, 0)], False),
         ([(1, 31), (4, 1), (0, 31), (1, 0), (1, 20)], False),
+        ([(4, 1), (1, 20), (4, 0), (0, 31), (4, 1), (1, 31)], False),
     ],
-    ids=["table 1", "from off", "cancelled", "fade-out turned round"],
+    ids=["table 1", "from off", "cancelled", "fade-out turned round", "cancelled, then another"],
 )
 def test_a_fade_from_off_crosses_the_reserved_codes(bench, write, writes, warns):
     for register, value in writes:

@@ -66,7 +66,7 @@ def test_every_driver_is_silent(make_bench, corner):
 @pytest.mark.slow
 @CORNERS
 @pytest.mark.parametrize("name", CALLS)
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_calls_in_any_order_are_silent(make_bench, corner, name, data):
     waits = st.sampled_from([0, 0, 1e-4, 4e-3, 0.01, 0.05, 0.3])

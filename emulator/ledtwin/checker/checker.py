@@ -169,6 +169,8 @@ class Checker:
         self._start = None
         for follower in self._followers:
             follower.join(start, self._word)
+        for chip in self._chips:
+            chip.join(start, self._word)
 
     # The decoders' side
 

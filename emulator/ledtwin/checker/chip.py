@@ -44,6 +44,12 @@ class WatchedChip:
         self._state = trace.series[next(iter(board.outputs(name, "state")))]
         self._reviewer = self.part.reviewer()
         self._deferred: tuple[Fault, Place | None] | None = None
+        self._unknown: set[int] = set()  # registers that a capture has not shown
+        self._joined = 0
+
+    def join(self, time: int, word: int) -> None:
+        if word >> self.bits[self.part.pins[0]] & 1:
+            self._unknown, self._joined = set(range(len(self._registers))), time
 
     def report(
         self,
@@ -143,7 +149,11 @@ class WatchedChip:
                 )
                 edge = field.reserved[0] - 1 or field.reserved[-1] + 1
                 found.append(Misuse(rules.RESERVED_CODE, message, code, edge))
-        found += self._reviewer.review(Write(time / 1e9, number, value, self.registers(since)))
+        if self._unknown and self._was_reset(since):
+            self._unknown.clear()
+        write = Write(time / 1e9, number, value, self.registers(since), self._unknown)
+        found += self._reviewer.review(write)
+        self._unknown.discard(number)
         for misuse in found:
             due = time + ns(misuse.after)
             fault = Fault(misuse.rule, since, due, since, *misuse[1:4])
@@ -151,6 +161,10 @@ class WatchedChip:
                 self._deferred = (fault, self.sources.find(since, self.mask))
             else:
                 self.report(fault, self.mask, number)
+
+    def _was_reset(self, until: int) -> bool:
+        changes = self._state.since(self._joined)
+        return any(time <= until and not self.enabled(time) for time, _ in changes)
 
     def advance(self, now: int) -> None:
         if self._deferred is not None and self._deferred[0].time <= now:

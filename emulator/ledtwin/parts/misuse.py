@@ -1,6 +1,6 @@
 """The form of the rules that a chip adds to its bus's. Times are in seconds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import ClassVar, NamedTuple
 
 
@@ -9,6 +9,7 @@ class Write(NamedTuple):
     register: int
     value: int
     before: Mapping[int, int]  # every register, just before
+    unknown: Container[int] = ()  # those of `before` that may have been set before a capture began
 
 
 class Misuse(NamedTuple):

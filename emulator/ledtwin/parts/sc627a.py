@@ -54,13 +54,13 @@ class _Reviewer(Reviewer):
                     "to fade in the dark; the datasheet does not say that it does.",
                 )
             self._dark_step = math.inf
-        if write.register != 0 or not FADE_EN.read(new):
+        if write.register != 0 or not FADE_EN.read(new) or 0 in write.unknown:
             return
         step, left = _FADE_STEPS[FADE.read(new)], self._ends - time
         if left <= 0:
             steps = abs(BL.read(new) - BL.read(old))
             self._ends = time + steps * step
-            if steps and not write.before[1]:
+            if steps and not write.before[1] and 1 not in write.unknown:
                 self._dark_step = time + step
             return
         if BL.read(new) != BL.read(old):

@@ -37,13 +37,19 @@ class _Reviewer(Reviewer):
     def __init__(self) -> None:
         self._code = 0.0  # at `_time`
         self._time = 0.0
+        self._from_off = False
 
     def review(self, write: Write) -> Iterator[Misuse]:
         target, step = write.before[_MAIN], _FADE_STEPS[write.before[_FADE]]
         reach = (write.time - self._time) / step if step else MBL.mask
         self._code += max(-reach, min(reach, target - self._code))
         self._time = write.time
-        if write.register == _MAIN and step and not self._code and MBL.read(write.value):
+        if _MAIN in write.unknown:
+            self._code = MBL.mask
+        if write.register in (_MAIN, _FADE) and not write.value:
+            self._from_off = False
+        elif write.register == _MAIN and step and not self._code:
+            self._from_off = True
             yield Misuse(
                 "fade-from-off",
                 "A fade began at 0 mA. The chip is assumed to step through the reserved codes, "
@@ -52,7 +58,7 @@ class _Reviewer(Reviewer):
             )
 
     def stands(self, registers: Mapping[int, int]) -> bool:
-        return bool(registers[_FADE] and registers[_MAIN])
+        return self._from_off and bool(registers[_FADE] and registers[_MAIN])
 
 
 def _quiescent(load: Load) -> float:
