@@ -48,6 +48,7 @@ def test_all_three_transfers_reach_the_chip(bench, host):
 
 
 def test_transfers_longer_than_the_fifo_arrive_whole(bench):
+    bench.waive("auto-increment")
     with ftdi_host(bench) as host:
         enable(host)
         host.i2c.write(ADDRESS, b"\x00" + b"\x01" * 62 + b"\x15")
@@ -154,6 +155,7 @@ def test_two_pwm_pins_run_through_i2c_transfers_and_waveforms(bench, host):
     enable(host)
     host.i2c.write(ADDRESS, b"\x00\x15")
     host.sleep(0.013)
+    bench.waive("auto-increment")  # the read is long so that it outgrows the FIFO
     assert host.i2c.write_read(ADDRESS, b"\x00", 12) == b"\x15" * 12
     for pin, high, low in (("ENM", 125_000, 375_000), ("ENS", 700_000, 300_000)):
         assert all(high <= width <= high + 1000 for width in widths(bench, pin, 1))
