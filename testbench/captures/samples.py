@@ -68,11 +68,11 @@ def session(metadata=METADATA, chunks=None, compression=zipfile.ZIP_DEFLATED):
     return buffer.getvalue()
 
 
-def load(path, names=("SCL", "SDA"), pulled_up=0, sample_rate=None):
+def load(path, names=("SCL", "SDA"), pulled_up=0, sample_rate=None, progress=lambda share: None):
     """The spool of these channels, and its changes laid out as in `CHANGES`."""
     with open_capture(path, sample_rate) as capture, tempfile.TemporaryFile() as file:
         columns = [capture.channels.index(name) for name in names or capture.channels[:2]]
-        spool = Spool(capture, columns, pulled_up, file, lambda share: None)
+        spool = Spool(capture, columns, pulled_up, file, progress)
         changes = [(0, spool.first), *(change for batch in spool.batches() for change in batch)]
     changes.append((spool.duration, changes[-1][1]))
     return spool, [(spool.start + time, levels) for time, levels in changes]

@@ -80,3 +80,16 @@ def test_too_many_edges_are_refused(saved, monkeypatch):
     monkeypatch.setattr(spool, "MAX_CHANGES", 3)
     with pytest.raises(CaptureError, match="more than 3 edges"):
         load(saved(LOGIC_2))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [session(chunks={"logic-1-1": bytes(1 << 20)}), PULSEVIEW + "0,1\n" * 200_000],
+    ids=["sr", "csv"],
+)
+def test_a_long_idle_is_read_in_pieces_and_shows_progress(saved, content):
+    shares = []
+    load(saved(content), progress=shares.append)
+    assert len(set(shares)) >= 3
+    assert shares == sorted(shares)
+    assert shares[-1] == 1

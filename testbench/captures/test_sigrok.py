@@ -41,7 +41,7 @@ REFUSED = {
     "damaged or cut short": session()[:-30],
     "expand to 6.0 GiB, and the limit is 4 GiB": claiming(3 << 30),
     "'logic-1-1' is cut short": claiming(1000),
-    "metadata expands to more than 1 MiB": session(METADATA + "#" * 2**20),
+    "metadata expands to more than 32 KiB": session(METADATA + "#" * 2**20),
     "packed in a way": session(compression=zipfile.ZIP_BZIP2),
     "'logic-1-2' are missing": session(chunks={"logic-1-1": SAMPLES, "logic-1-3": SAMPLES}),
     "no usable sample rate": session(METADATA.replace("4 MHz", "0 Hz")),

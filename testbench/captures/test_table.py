@@ -60,6 +60,10 @@ def test_times_keep_their_origin_and_every_nanosecond(saved, origin):
     assert load(saved(text))[1] == [(time + origin, levels) for time, levels in CHANGES]
 
 
+def test_a_sigrok_channel_is_not_mistaken_for_the_time(saved):
+    assert load(saved(PULSEVIEW.replace("SCL", "T_CLK")), ["T_CLK", "SDA"])[1] == CHANGES
+
+
 def test_sample_numbers_take_the_rate_from_the_user(saved):
     path = saved(table("Sample", lambda ns: str(ns // 250)))
     assert load(path, sample_rate=Fraction(4_000_000))[1] == CHANGES

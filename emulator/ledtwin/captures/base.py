@@ -46,12 +46,13 @@ class Capture(ABC):
 
         Bit `n` of the levels is channel `columns[n]`. A channel that nothing drives has
         its bit of `pulled_up`. Times never fall, and the last of equal times holds.
+        Levels are repeated now and then in a long idle, so that progress can be shown.
         """
 
     @property
     def progress(self) -> float:
         """The share of the file that has been read."""
-        return min(1.0, self._file.tell() / self.size)
+        return 1.0 if self._file.closed else min(1.0, self._file.tell() / self.size)
 
     def error(self, cause: str, line: int | None = None) -> CaptureError:
         where = f"{self.path}, line {line}" if line else str(self.path)

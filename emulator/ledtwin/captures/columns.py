@@ -9,7 +9,7 @@ from ledtwin.captures.base import NS, parse_rate
 
 COMMENT_MARKS = (";", "#", "//", "%")
 ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
-NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?", re.ASCII)
 LEVELS = {
     spelling: level
     for level, words in enumerate(["0 false low l", "1 true high h"])
@@ -20,7 +20,7 @@ _DELIMITERS = ";\t|, "  # a comma may be a decimal mark, and a space may be padd
 _PREFIXES = {"": 0, "m": 3, "milli": 3, "u": 6, "μ": 6, "micro": 6, "n": 9, "nano": 9}
 _PREFIXES |= {"p": 12, "pico": 12, "f": 15, "femto": 15}
 _UNIT = re.compile(rf"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?)")
-_TIME = re.compile(r"(?:timestamps?|time|zeit|t)(?![^\W_])[\W_]*(?:in )?(.*?)\W*")
+_TIME = re.compile(r"(?:timestamps?|time|zeit|t)(?![^\W_])[\W_]{0,9}(?:in )?(.{0,40}?)\W{0,9}")
 _SAMPLES = re.compile(r"samples?(?:[ _](?:number|index))?")
 
 

@@ -17,7 +17,7 @@ from typing import BinaryIO
 from ledtwin.captures.base import MAX_BYTES, NS, Capture, Change, parse_rate, quote, scale
 
 _BLOCK = 1 << 18  # samples
-_MAX_METADATA = 1 << 20  # bytes
+_MAX_METADATA = 32 << 10  # bytes
 _MAX_UNITSIZE = 128  # bytes a sample
 
 
@@ -85,7 +85,7 @@ class SigrokCapture(Capture):
                     yield scale(start + offset, self.tick), levels
                     last = levels
             start += len(block) // self._unitsize
-        yield scale(start, self.tick), levels
+            yield scale(start, self.tick), levels
 
     def _blocks(self) -> Iterator[bytes]:
         """Whole samples, though a chunk may end inside one."""
@@ -120,7 +120,7 @@ class SigrokCapture(Capture):
             )
         member = self._archive.getinfo("metadata")
         if member.file_size > _MAX_METADATA:
-            raise self.error(f"the metadata expands to more than {_MAX_METADATA >> 20} MiB")
+            raise self.error(f"the metadata expands to more than {_MAX_METADATA >> 10} KiB")
         parser = configparser.ConfigParser(interpolation=None, strict=False, delimiters=["="])
         with self._open(member) as stream:
             try:

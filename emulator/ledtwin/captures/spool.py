@@ -45,6 +45,7 @@ class Spool:
                     "limit; is the unit of time right?"
                 )
             if new == levels:
+                progress(capture.progress)
                 continue
             if self.count:  # the start of an export need not be on a sample
                 grid.add(time - edge)

@@ -13,6 +13,7 @@ from ledtwin.captures import columns as layout
 from ledtwin.captures.base import NS, Capture, CaptureError, Change, quote, scale
 
 _MAX_PREAMBLE = 1000  # lines
+_HEARTBEAT = 50_000  # rows
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.250 may be a thousand and a quarter
 
 
@@ -45,7 +46,11 @@ class CsvCapture(Capture):
                 raise self.error(f"{quote(text)} is not a plain number and levels", between)
         titles = self._titles(preamble, len(first), header_line)
         self._width = len(titles)
-        times = [index for index, title in enumerate(titles) if layout.is_time(title)]
+        times = [
+            index
+            for index, title in enumerate(titles)
+            if layout.is_time(title) and title not in preamble.channels
+        ]
         if sum(titles[index] == titles[times[0]] for index in times) > 1:
             raise self.error(
                 "each channel has its own time column; export one time column for all", header_line
@@ -132,6 +137,8 @@ class CsvCapture(Capture):
                 previous, before, levels = line, levels, self._levels(cells, places, number)
                 if levels != before:
                     yield scale(count, self.tick), levels
+            elif count % _HEARTBEAT == 0:
+                yield scale(count, self.tick), levels
             count += 1
         yield scale(count, self.tick), levels
 
@@ -153,7 +160,7 @@ class CsvCapture(Capture):
                     f"a channel changes twice at {cells[column]}; the times have too few digits",
                     number,
                 )
-            if now is None or changed:
+            if now is None or changed or number % _HEARTBEAT == 0:
                 yield time, new
             moved = moved | changed if time == now else changed
             now, levels, previous = time, new, cells[column]

@@ -34,7 +34,9 @@ _MAX_WIDTH = 32  # bits of a vector that is offered as channels, such as a port
 _UNITS = {"s": 0, "ms": 3, "us": 6, "ns": 9, "ps": 12, "fs": 15, "as": 18, "zs": 21}
 _LEVELS = {"0": 0, "l": 0, "1": 1, "h": 1}
 _NOT_LOGIC = {"event", "parameter", "real", "realtime", "real_parameter", "shortreal", "string"}
-_NAME = re.compile(r"(\$var\s+\S+\s+\d+\s+\S+\s+|\$scope\s+\S+\s+)(?!\$end)(\S.*?)(?=\s+\$end)")
+_NAME = re.compile(
+    r"(\$var\s+\S+\s+\d+\s+\S+\s+|\$scope\s+\S+\s+)(?!\$end)(\S.{0,500}?)(?=\s\$end)"
+)
 _INDEX = re.compile(r"\s*(\[[-\d:\s]+\])$")
 
 
@@ -81,7 +83,7 @@ def _standard(line: str) -> str:
 
 def _one_word(match: re.Match[str]) -> str:
     """Analysers write a channel's name as it was typed, with spaces and accents."""
-    name, *index = _INDEX.split(match[2].removeprefix("\\"))
+    name, *index = _INDEX.split(match[2].rstrip().removeprefix("\\"))
     return match[1] + escape(name) + "".join(index)
 
 
