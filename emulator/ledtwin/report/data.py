@@ -37,6 +37,10 @@ class Finding(Protocol):
     def chip(self) -> str | None: ...
     @property
     def message(self) -> str: ...
+    @property
+    def source(self) -> str | None: ...
+    @property
+    def count(self) -> int: ...
 
 
 def _ns(seconds: float) -> int:
@@ -108,7 +112,10 @@ def findings(items: Iterable[Finding]) -> list[Json]:
             "time": _ns(item.time),
             "end": _ns(item.time),
             "label": item.severity,
-            "text": f"{item.chip}: {item.message}" if item.chip else item.message,
+            "text": (f"{item.chip}: " if item.chip else "")
+            + item.message
+            + (f" Sent from {item.source}." if item.source else "")
+            + (f" This is the first of {item.count:,}." if item.count > 1 else ""),
         }
         for item in sorted(items, key=lambda item: item.time)
     ]

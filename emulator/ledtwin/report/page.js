@@ -10,12 +10,22 @@
   const COLOURS = ["#1f6fb5", "#d9730d", "#2a8a4a", "#8250b5", "#b5487d", "#11858f", "#7a6a1c"];
   const SEVERITIES = { error: "#c0262d", mismatch: "#c0262d", warning: "#d49400" };
   const NARROWEST = 10; // ns
+  const MOST_LANES = 8;
   const PAGE = 100; // rows
-  const PIXELS = { chip: 130, pin: 32, events: 52, gap: 18, top: 10, bottom: 46, left: 110 };
+  const PIXELS = {
+    row: 23, top: 10, bottom: 46, left: 110,
+    ...(run.chips.length > 2 ? { chip: 72, pin: 18, gap: 12 } : { chip: 130, pin: 32, gap: 18 }),
+  };
 
   for (const line of [...run.pins, ...run.chips.flatMap((chip) => chip.lines)]) {
     let time = 0;
     line.times = Float64Array.from(line.gaps, (gap) => (time += gap));
+  }
+  const lanes = [[]]; // transfers that overlap, as on two buses, go one under another
+  for (const transfer of run.transfers) {
+    const free = lanes.find((lane) => !(lane.at(-1)?.end > transfer.time));
+    if (free || lanes.length === MOST_LANES) (free ?? lanes[0]).push(transfer);
+    else lanes.push([transfer]);
   }
   const margin = Math.max(run.end - run.start, NARROWEST) / 100;
   const whole = [run.start - margin, Math.max(run.end, run.start + NARROWEST) + margin];
@@ -66,13 +76,13 @@
     return { x, y };
   }
 
-  // The events in view, with at most one in any `pixel`.
+  // The events in view, with those merged that lie within about a `pixel` of each other.
   function thinned(events, from, to, pixel) {
     const kept = [];
     for (const event of events) {
       if (event.end < from || event.time > to) continue;
       const last = kept.at(-1);
-      if (last && event.time < last.event.time + pixel) {
+      if (last && event.end < last.event.time + 2 * pixel) {
         last.end = Math.max(last.end, event.end);
         last.more += 1;
       } else kept.push({ event, end: event.end, more: 0 });
@@ -111,21 +121,21 @@
     };
   }
 
-  function transferLane(window, annotations) {
+  function transferLane(transfers, y, window, annotations) {
     const pixel = window[2];
     const trace = { x: [], y: [], hovertext: [], customdata: [], hoverinfo: "text", mode: "lines" };
-    for (const item of thinned(run.transfers, window[0], window[1], 3 * pixel)) {
+    for (const item of thinned(transfers, window[0], window[1], 3 * pixel)) {
       const from = Math.max(item.event.time, window[0]);
-      const to = Math.max(Math.min(item.end, window[1]), from + 2 * pixel);
+      const to = Math.max(Math.min(item.end, window[1]) - pixel, from + 2 * pixel);
       trace.x.push(from, (from + to) / 2, to, null);
-      trace.y.push(0, 0, 0, null);
+      trace.y.push(y, y, y, null);
       trace.hovertext.push(...Array(4).fill(hoverText(item)));
       trace.customdata.push(...Array(4).fill(item.event));
       const [left, right] = [Math.max(from, view[0]), Math.min(to, view[1])];
-      const room = Math.floor((right - left) / pixel / 7);
+      const room = Math.floor((right - left) / pixel / 8);
       if (room >= 6) {
         const text = plain(cut(item.event.text, room));
-        annotations.push({ x: (left + right) / 2, y: 0, text, showarrow: false });
+        annotations.push({ x: (left + right) / 2, y, text, showarrow: false });
       }
     }
     return { ...trace, line: { width: 20, color: "#b7d3ee", simplify: false } };
@@ -149,9 +159,9 @@
     const window = [view[0] - span / 2, view[1] + span / 2, span / Math.max(200, plot.clientWidth - 250)];
     const annotations = [];
     const panels = [{ // from the bottom up
-      pixels: PIXELS.events,
-      traces: [transferLane(window, annotations), ...findingLanes(window)],
-      axis: { range: [-0.6, 1.5], tickvals: [0, 1], ticktext: ["transfers", "violations"], showgrid: false },
+      pixels: PIXELS.row * (lanes.length + 1),
+      traces: [...lanes.map((lane, row) => transferLane(lane, -row, window, annotations)), ...findingLanes(window)],
+      axis: { range: [0.5 - lanes.length, 1.5], tickvals: [0, 1], ticktext: ["transfers", "violations"], showgrid: false },
     }, {
       pixels: PIXELS.pin * run.pins.length,
       traces: run.pins.map((pin, row) => ({
@@ -166,14 +176,19 @@
     const layout = {};
     for (const chip of [...run.chips].reverse()) {
       const legend = `legend${panels.length}`;
-      const top = Math.max(1, ...chip.lines.map((line) => line.peak));
+      // The scale follows the view, or one flash would flatten every backlight level.
+      const peaks = chip.lines.map((line) => Math.max(0, ...steps(line, ...view, span / 50).y));
+      const top = Math.max(1, ...peaks);
       panels.push({
         legend, pixels: Math.max(PIXELS.chip, 20 * chip.lines.length + 10),
         traces: chip.lines.map((line, n) => ({
           ...stepTrace(line, line.name, ` ${chip.unit}`, window), legend, showlegend: true,
           line: { shape: "hv", width: 2, color: line.peak ? COLOURS[n % COLOURS.length] : "#aab3bd" },
         })),
-        axis: { range: [-0.05 * top, 1.08 * top], title: { text: `${plain(cut(chip.name, 16))}, ${chip.unit}` }, gridcolor: "#e8ecf0" },
+        axis: {
+          range: [-0.05 * top, 1.08 * top], ticksuffix: ` ${chip.unit}`, gridcolor: "#e8ecf0",
+          title: { text: plain(cut(chip.name, 16)) },
+        },
       });
     }
     const height = panels.reduce((sum, panel) => sum + panel.pixels + PIXELS.gap, -PIXELS.gap);
@@ -182,7 +197,7 @@
       const number = index ? index + 1 : "";
       const domain = [base / height, (base + panel.pixels) / height];
       base += panel.pixels + PIXELS.gap;
-      layout[`yaxis${number}`] = { ...panel.axis, domain, fixedrange: true, zeroline: false, automargin: true };
+      layout[`yaxis${number}`] = { ...panel.axis, domain, fixedrange: true, ticklabelstandoff: 5, zeroline: false, automargin: true };
       if (panel.legend) layout[panel.legend] = { x: 1.005, y: domain[1], yanchor: "top", itemclick: false, itemdoubleclick: false };
       return panel.traces.map((trace) => ({ showlegend: false, ...trace, yaxis: `y${number}` }));
     });
@@ -213,7 +228,7 @@
     chosen = event;
     const from = event.from ?? event.time;
     const length = event.end - from;
-    const room = "from" in event ? 3 * (length || 5000) : Math.max(0.15 * length, 100);
+    const room = "from" in event ? 1.5 * (length || 10_000) : Math.max(0.15 * length, 100);
     lists.forEach((list) => list.reveal(event));
     show(from - room, event.end + room);
   }
@@ -291,6 +306,9 @@
   byId("zoom-out").onclick = move(-1.5, 1.5);
   byId("earlier").onclick = move(-0.5, -0.5);
   byId("later").onclick = move(0.5, 0.5);
+
+  // A plain turn of the wheel scrolls the page, which a tall plot would otherwise prevent.
+  plot.addEventListener("wheel", (turn) => turn.ctrlKey || turn.metaKey || turn.stopPropagation(), true);
 
   draw().then(() => {
     plot.on("plotly_relayout", (change) => {

@@ -1,0 +1,147 @@
+"""The report in headless Chromium, with no network."""
+
+import re
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from ledchips import SC627A
+from ledtwin import Bench
+from ledtwin.board import CHIP_PULL, FIRST_PIN, LINES, RECORDED_IDLE, SCL, Board
+from ledtwin.chip import Chip
+from ledtwin.report import write_report
+from ledtwin.trace import Trace
+from testbench.support import need
+
+pytestmark = pytest.mark.slow
+expect.set_options(timeout=60_000)
+
+PLOT = "document.getElementById('plot')"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=need("chromium"))
+
+
+@pytest.fixture
+def show(browser):
+    """Opens a report, and fails the test if the page logs an error or asks for anything."""
+    page = browser.new_page(offline=True, viewport={"width": 1200, "height": 900})
+    page.set_default_timeout(120_000)
+    trouble = []
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("request", lambda sent: sent.is_navigation_request() or trouble.append(sent.url))
+
+    def open_report(path):
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    page.close()
+    assert trouble == []
+
+
+def view(page):
+    return page.evaluate(f"{PLOT}.layout.xaxis.range")
+
+
+def line(page, name):
+    return page.evaluate(f"name => {PLOT}.data.find(trace => trace.name === name)", name)
+
+
+def test_a_violation_leads_from_seconds_to_its_nanoseconds(show, tmp_path):
+    with Bench("sc627a", strict=False) as bench:
+        light = SC627A(bench.host)
+        light.enable()
+        light.set_backlight(12)
+        bench.host.sleep(3)
+        bench.inject.spike("SCL", 100e-9, edge=35)
+        bench.host.i2c.write(0x37, b"\x03\x00")
+        bench.report(tmp_path / "run.html")
+    first = bench.violations[0]
+    page = show(tmp_path / "run.html")
+    assert view(page)[1] > 3e9
+    assert max(line(page, "BL1 BL2 BL3 BL4")["y"]) == 12
+    expect(page.locator("#transfers")).to_contain_text("(Backlight current) = 0x17 [BL=23 (12 mA)")
+
+    expect(page.locator("#findings")).to_contain_text(f"Sent from {first.source}.")
+    page.locator("#findings .rows button").first.click()
+    start, end = view(page)
+    assert start < first.since * 1e9 <= first.time * 1e9 < end < start + 20_000
+    assert round(first.time * 1e9) in line(page, "SCL")["x"]
+    for _ in range(6):
+        page.click("#zoom-in")
+    expect(page.locator("#span")).to_have_text("10 ns")
+    ticks = page.locator(".xtick").all_text_contents()
+    assert len(set(ticks)) == len(ticks) >= 5
+
+    page.click("#whole")
+    assert view(page)[1] > 3e9
+
+
+def test_100_000_edges_are_thinned_until_the_view_has_room(show, tmp_path):
+    board = Board(["sc627a"])
+    trace, flen = Trace(board), 2 << FIRST_PIN
+    records = [(n * 10_000, LINES, RECORDED_IDLE ^ n % 2 * SCL) for n in range(1, 100_001)]
+    glitch = [(500_000_001, LINES, RECORDED_IDLE | flen), (500_000_002, LINES, RECORDED_IDLE)]
+    trace.add(sorted(records + glitch))
+    trace.end = 10**9
+    transfers = [
+        SimpleNamespace(time=n / 5000, end=n / 5000 + 1e-4, chip=None, text=f"number {n}.")
+        for n in range(5000)
+    ]
+    path = tmp_path / "run.html"
+    write_report(path, board=board, trace=trace, transfers=transfers, violations=[], title="Long")
+    page = show(path)
+    expect(page.locator("#summary")).to_contain_text("100,002 edges · 5,000 transfers")
+    assert len(line(page, "SCL")["x"]) < 4000
+    assert len(set(line(page, "FLEN")["y"])) == 2  # a glitch of 1 ns still shows
+    assert page.locator("*").count() < 2000
+
+    box = page.locator("#plot").bounding_box()
+    page.mouse.move(box["x"] + 400, box["y"] + 60)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 500, box["y"] + 60, steps=3)
+    page.mouse.up()
+    expect(page.locator("#span")).to_have_text(re.compile(r"1\d\d ms"))
+    before = page.locator("#span").text_content()
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -300)
+    page.keyboard.up("Control")
+    expect(page.locator("#span")).not_to_have_text(before)
+
+    page.fill("#transfers input", "number 4321.")
+    page.click("#transfers .rows button")
+    assert {864_200_000 + n * 10_000 for n in range(11)} <= set(line(page, "SCL")["x"])
+
+
+def test_names_stay_text(show, tmp_path):
+    markup = "</script><img src=x onerror=alert(1)><a href='//x'>$run &amp; %{x}</a><!--"
+    board = Board(["sc614", Chip("sc614", name="<b>x</b>", asel=1)])
+    trace = Trace(board)
+    trace.add([(500, LINES, RECORDED_IDLE | CHIP_PULL)])
+    trace.end = 1000
+    event = SimpleNamespace(time=0, since=0, end=1e-6, chip="<i>", severity="error")
+    event.text = event.message = event.source = markup
+    event.count = 2
+    path = tmp_path / "run.html"
+    write_report(
+        path,
+        board=board,
+        trace=trace,
+        transfers=[event],
+        violations=[event],
+        title=markup,
+        notes=[markup],
+    )
+    page = show(path)
+    assert page.title() == markup
+    for place in ("h1", "#notes", "#findings", "#transfers", ".annotation-text"):
+        expect(page.locator(place)).to_contain_text(markup)
+    expect(page.locator("#plot")).to_contain_text("<b>x</b>.EN")
+    assert page.locator("img, a, b, i").count() == 0
