@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ledtwin.chip import parse_chip
+from ledtwin.cli._pairs import parse_pairs
 from ledtwin.parts.model import CORNERS
 from ledtwin.playback import Replay, replay
 from ledtwin.playback.result import check_not_capture
@@ -54,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     chips = [parse_chip(text) for text in args.chip]
-    pins = _parse_pins(args.pin)
+    pins = parse_pairs("--pin", "PIN=CHANNEL, such as SCL=D0", args.pin)
     if args.report:
         check_not_capture(args.report, args.file)
         check_report(args.report)
@@ -84,17 +85,6 @@ def run(args: argparse.Namespace) -> int:
         if args.report:
             print(f"Wrote {args.report}")
     return 0 if result.ok else 1
-
-
-def _parse_pins(settings: list[str]) -> dict[str, str]:
-    pins: dict[str, str] = {}
-    for setting in settings:
-        pin, _, channel = setting.partition("=")
-        if not pin or not channel:
-            raise ValueError(f"write --pin as PIN=CHANNEL, such as SCL=D0, not {setting!r}")
-        if pins.setdefault(pin, channel) != channel:
-            raise ValueError(f"--pin gives {pin} twice, as {pins[pin]!r} and as {channel!r}")
-    return pins
 
 
 def _describe(result: Replay, most: int | None) -> Iterator[str]:

@@ -27,7 +27,9 @@ class Ends:
         for name, chip in board.chips.items():
             timing, bit = chip.model.timing, board.line(f"{name}.{chip.model.pins[0]}")
             if not isinstance(timing, I2CTiming | SemPulseTiming | EZDimTiming):
-                continue  # time at a PWM's first level would count towards its duty
+                # No lead-in: time at a PWM's first level would count towards its duty.
+                self.notes.append(f"{name} is taken to start off, so its currents rise from 0.")
+                continue
             mask, pin = 1 << bit, board.line_names[bit]
             self.early |= mask
             if isinstance(timing, SemPulseTiming):

@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ledtwin.board import Board
 from ledtwin.buses.transfers import I2CTransfer, Transfer
@@ -31,12 +31,15 @@ class ReplayedChip(Outputs):
         return [(shifted(time, self._shift), ma) for time, ma in super().history(sink)]
 
 
-class _Finding(NamedTuple):
+@dataclass
+class _Finding:
     since: float
     time: float
     severity: str
     chip: str | None
     message: str
+    source: None = None
+    count: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
