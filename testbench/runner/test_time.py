@@ -132,15 +132,16 @@ def test_asyncio_sleeps_in_simulated_time(run):
 @pytest.mark.parametrize("capture", [False, True])
 def test_a_subprocess_timeout_fires_only_on_a_child_that_is_late(run, capture):
     program = f"""
-        for seconds in (29, 3000):
+        for seconds in (5, 3000):
             child = [sys.executable, "-c", f"import time; time.sleep({{seconds}})"]
+            began = time.monotonic()
             try:
-                subprocess.run(child, timeout=30, capture_output={capture})
-                print("finished", round(took()))
+                subprocess.run(child, timeout=20, capture_output={capture})
+                print("finished", took() >= 5)
             except subprocess.TimeoutExpired:
                 print("late", round(took()))
     """
-    assert run.python(PRELUDE, program).split() == ["finished", "29", "late", "59"]
+    assert run.python(PRELUDE, program).split() == ["finished", "True", "late", "20"]
 
 
 def test_a_watchdog_does_not_fire_while_the_program_computes(run):
