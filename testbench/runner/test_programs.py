@@ -79,6 +79,13 @@ def test_pyftdis_smbus_scan_trips_over_its_own_empty_read(run, bench):
     assert errors(bench) == []
 
 
+@pytest.mark.slow
+@three_chips
+def test_blinkas_scan_loses_the_probe_after_each_empty_read(run):
+    program = "import board, busio; print(*busio.I2C(board.SCL, board.SDA).scan())"
+    assert list(map(int, run.python(program).split())) == [0x37, 0x70]
+
+
 def test_an_smbus2_script_fades_the_backlight(run, bench):
     out = run(sys.executable, EXAMPLES / "smbus2_backlight.py")
     assert out == "register 0 is 0x37 after 1.00 s\n"
