@@ -19,27 +19,28 @@ module player #(
   reg [4:0] done  /* verilator public_flat_rw */ = 0;  // {cut short, serial[3:0]}
 
   reg [4:0] ending = 0, ended = 0;
-  reg [63:0] step;
-  reg [23:0] mask, kept;
-  reg [12:0] index, count;
-  reg cut;
+
+  // Icarus reaches a word of an array much faster than a plain variable.
+  localparam integer Index = 0, Count = 1, Kept = 2, Step = 3, Cut = 4;
+  reg [63:0] v[0:4];
 
   always @(order) begin
-    {count, mask} = order[36:0];
-    kept = levels_o & ~mask;
-    cut = 1'b0;
-    for (index = 0; index != count; index = index + 13'd1) begin
-      step = rows[index[11:4]][{index[3:0], 6'd0}+:64];
-      levels_o <= kept | step[63:40];
-      if (step[39:38] == 2'b00) begin
-        if (step[37:0] != 0) #(step[37:0]);
+    {v[Index], v[Cut]} = 0;
+    v[Count] = {51'd0, order[36:24]};
+    v[Kept] = {40'd0, levels_o & ~order[23:0]};
+    while (v[Index] != v[Count]) begin
+      v[Step]  = rows[v[Index][11:4]][{v[Index][3:0], 6'd0}+:64];
+      v[Index] = v[Index] + 1;
+      levels_o <= v[Kept][23:0] | v[Step][63:40];
+      if (v[Step][39:38] == 2'b00) begin
+        if (v[Step][37:0] != 0) #(v[Step][37:0]);
       end else begin
-        #(step[37:0]);
-        if (step[39]) sample_o = !sample_o;
-        if (step[38] && sda_i) {cut, count} = {1'b1, index + 13'd1};
+        #(v[Step][37:0]);
+        if (v[Step][39]) sample_o = !sample_o;
+        if (v[Step][38] && sda_i) {v[Cut], v[Count]} = {64'd1, v[Index]};
       end
     end
-    ending <= {cut, order[40:37]};
+    ending <= {v[Cut][0], order[40:37]};
   end
 
   // Two more rounds of assignments let the last levels reach the recorder first.

@@ -1,37 +1,42 @@
 `timescale 1ns / 1ps
 `default_nettype none
 
-// Collects changes for Python in a ring of 4,096 records. `count` is where the next one goes.
+// Collects changes for Python in a ring of 4,096 records.
 //
-// A record is {time[31:0], channel[7:0], value[23:0]}, in nanoseconds. One on channel 255 carries
-// the upper bits of the time for those that follow.
+// To record one, put {channel[7:0], value[23:0]} in change[0] and call `log`. A record is
+// {time[31:0], change}, in nanoseconds. One on channel 255 carries the upper bits of the time for
+// those that follow.
 module recorder;
   reg [1023:0] rows[0:255]  /* verilator public_flat_rw */;  // sixteen records each
-  reg [11:0] count  /* verilator public_flat_rw */ = 0;
   reg full  /* verilator public_flat_rw */ = 1'b0;  // toggles when it is time to read
 
-  reg [63:0] now;
-  reg [31:0] epoch = 0;
+  // Icarus reaches a word of an array much faster than a plain variable or a task's argument.
+  reg [11:0] count[0:0]  /* verilator public_flat_rw */;  // where the next record goes
+  reg [31:0] change[0:0];
+  reg [63:0] now[0:0];
+  reg [31:0] epoch[0:0];
   integer row;
 
-  initial for (row = 0; row < 256; row = row + 1) rows[row] = 0;
+  initial begin
+    {count[0], change[0], epoch[0]} = 0;
+    for (row = 0; row < 256; row = row + 1) rows[row] = 0;
+  end
 
-  task automatic store(input [63:0] record);
+  // verilog_lint: waive explicit-task-lifetime
+  task log;
     begin
-      rows[count[11:4]][{count[3:0], 6'd0}+:64] = record;
-      count = count + 12'd1;
-      if (count[9:0] == 10'd0) full <= !full;
-    end
-  endtask
-
-  task automatic log(input [31:0] change);
-    begin
-      now = $time;
-      if (now[63:32] != epoch) begin
-        epoch = now[63:32];
-        store({32'd0, 8'd255, epoch[23:0]});
+      now[0] = $time;
+      if (now[0][63:32] != epoch[0]) begin
+        epoch[0] = now[0][63:32];
+        rows[count[0][11:4]][{count[0][3:0], 6'd0}+:64] = {32'd0, 8'd255, epoch[0][23:0]};
+        count[0] = count[0] + 12'd1;
+        if (count[0][9:0] == 10'd0) full <= !full;
       end
-      if (now != 0) store({now[31:0], change});  // at time 0 the nets are still unknown
+      if (now[0] != 0) begin  // at time 0 the nets are still unknown
+        rows[count[0][11:4]][{count[0][3:0], 6'd0}+:64] = {now[0][31:0], change[0]};
+        count[0] = count[0] + 12'd1;
+        if (count[0][9:0] == 10'd0) full <= !full;
+      end
     end
   endtask
 endmodule

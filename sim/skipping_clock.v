@@ -16,36 +16,45 @@ module skipping_clock (
 );
   localparam [63:0] ThreeCycles = 250_000, Phase = 500, High = 40_000;  // ps
 
-  reg [63:0] cycle = 0;  // the last edge made
-  reg [63:0] next;
-  reg [63:0] armed = 0;  // the nearest alarm known to be pending
+  // Icarus reaches a word of an array much faster than a plain variable.
+  localparam integer Cycle = 0;  // the last edge made
+  localparam integer Armed = 1;  // the nearest alarm known to be pending
+  localparam integer Next = 2, Now = 3, Skipped = 4;
+  reg [63:0] v[0:4];
+
   reg [63:0] alarm = 0;
 
   wire awake = free_i || busy_i;
 
   // Not an initial block: Verilator would make the alarm a blocking assignment there.
   always begin
+    {v[Cycle], v[Armed], v[Skipped]} = 0;
     #(Phase + High);
     forever begin
       if (awake) begin
-        elapsed_o = 32'd1;
-        cycle = cycle + 1;
-        if (cycle % 3 == 0) #(ThreeCycles / 3 + 1 - High);
+        if (v[Skipped] != 0) begin
+          elapsed_o  = 32'd1;
+          v[Skipped] = 0;
+        end
+        v[Cycle] = v[Cycle] + 1;
+        if (v[Cycle] % 3 == 0) #(ThreeCycles / 3 + 1 - High);
         else #(ThreeCycles / 3 - High);
       end else begin
-        if (!horizon_i[31]) begin
-          next = cycle + {32'd0, horizon_i};
-          if (next < armed || armed <= cycle) begin
-            armed = next;
-            alarm <= #(next * ThreeCycles / 3 - $time) next;
+        v[Next] = {32'd0, horizon_i};
+        if (v[Next] != 64'hffff_ffff) begin
+          v[Next] = v[Next] + v[Cycle];
+          if (v[Next] < v[Armed] || v[Armed] <= v[Cycle]) begin
+            v[Armed] = v[Next];
+            alarm <= #(v[Next] * ThreeCycles / 3 - $time) v[Next];
           end
         end
         @(awake or alarm);
-        next = (($time - Phase) * 3 + 2) / ThreeCycles + 1;
-        // Past 32 bits no timer is running, and any count will do.
-        elapsed_o = next[31:0] - cycle[31:0];
-        cycle = next;
-        #(next * ThreeCycles / 3 + Phase - $time);
+        v[Now] = $time - Phase;
+        v[Next] = (v[Now] * 3 + 2) / ThreeCycles + 1;
+        v[Skipped] = v[Next] - v[Cycle];
+        v[Cycle] = v[Next];
+        elapsed_o = v[Skipped][31:0];  // past 32 bits no timer is running, and any count will do
+        #(v[Next] * ThreeCycles / 3 - v[Now]);
       end
       clk_o = 1'b1;
       #(High) clk_o = 1'b0;

@@ -1,6 +1,7 @@
 """The `Host` whose pins are simulated."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from ledchips.host import check_level, check_pwm
@@ -8,6 +9,7 @@ from ledtwin.board import FIRST_PIN
 from ledtwin.engine import MICROSECOND, Engine, hold, nanoseconds
 from ledtwin.i2c import Controller
 from ledtwin.sim.harness import pwm_setting
+from ledtwin.sim.link import LEVELS_SHIFT, LONGEST_STEP
 
 _LONGEST_PERIOD = 1000 * 10**9
 
@@ -18,11 +20,16 @@ class _Wave(NamedTuple):
     period: int
 
 
+@lru_cache(maxsize=256)
+def _held(bit: int, level: int, seconds: float) -> list[int]:
+    return hold(check_level(level) << bit, nanoseconds(seconds))
+
+
 class SimulatedHost:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._waves: dict[int, _Wave] = {}  # by bit number
-        self._moved_at: dict[int, int] = {}
+        self._fresh = self._fresh_at = 0  # lines that moved as the last waveform ended, and when
         self.i2c = Controller(engine)
 
     def pin(self, name: str) -> "SimulatedPin":
@@ -35,36 +42,48 @@ class SimulatedHost:
     def now(self) -> float:
         return self._engine.now / 1e9
 
-    def _play(self, waveform: Iterable[tuple[Mapping[int, int], float]]) -> None:
+    def _play_lines(self, waveform: Iterable[tuple[Mapping[int, int], float]]) -> None:
         """Play levels given by bit number. A line that a step leaves out keeps its level."""
         __tracebackhide__ = True
         frames = [
-            ({bit: check_level(level) for bit, level in levels.items()}, nanoseconds(seconds))
-            for levels, seconds in waveform
+            ({bit: check_level(level) for bit, level in changes.items()}, nanoseconds(seconds))
+            for changes, seconds in waveform
         ]
-        if not frames:
-            return
-        mask = 0
-        for changes, _ in frames:
-            for bit in changes:
-                mask |= 1 << bit
-        for bit in [bit for bit in self._waves if mask >> bit & 1]:
-            self._stop_wave(bit)
-
-        levels = self._engine.driven & mask
-        steps = []
-        for bit, level in frames[0][0].items():
-            if level != levels >> bit & 1 and self._moved_at.get(bit) == self._engine.now:
-                steps = hold(levels, MICROSECOND)  # no output makes a pulse of no width
-        time = self._engine.now + len(steps) * MICROSECOND
+        mask = sum({1 << bit for changes, _ in frames for bit in changes})
+        self._stop_waves(mask)
+        levels, steps = self._engine.driven & mask, []
         for changes, ns in frames:
             for bit, level in changes.items():
-                if level != levels >> bit & 1:
-                    levels ^= 1 << bit
-                    self._moved_at[bit] = time
+                levels = levels & ~(1 << bit) | level << bit
             steps += hold(levels, ns)
-            time += ns
-        self._engine.run(mask, steps)
+        self._play(mask, steps)
+
+    def _play_line(self, bit: int, waveform: Iterable[tuple[int, float]]) -> None:
+        __tracebackhide__ = True
+        steps = [step for level, seconds in waveform for step in _held(bit, level, seconds)]
+        if steps:
+            self._stop_waves(1 << bit)
+            self._play(1 << bit, steps)
+
+    def _play(self, mask: int, steps: list[int]) -> None:
+        """A line that moved at this very instant first holds for 1 µs, as any real output would."""
+        __tracebackhide__ = True
+        if not steps:
+            return
+        engine, now = self._engine, self._engine.now
+        before, last = engine.driven & mask, steps[-1] >> LEVELS_SHIFT
+        fresh = self._fresh if now == self._fresh_at else 0
+        if fresh & (before ^ steps[0] >> LEVELS_SHIFT):
+            steps = [*hold(before, MICROSECOND), *steps]
+        if steps[-1] & LONGEST_STEP == 0:
+            timed = [step for step in steps if step & LONGEST_STEP]
+            self._fresh_at = now + sum(step & LONGEST_STEP for step in timed)
+            self._fresh = last ^ timed[-1] >> LEVELS_SHIFT if timed else fresh | last ^ before
+        engine.run(mask, steps)
+
+    def _stop_waves(self, mask: int) -> None:
+        for bit in [bit for bit in self._waves if mask >> bit & 1]:
+            self._stop_wave(bit)
 
     def _stop_wave(self, bit: int) -> None:
         """Hand a pin back to the player at its present level, without cutting a pulse to a runt."""
@@ -90,7 +109,7 @@ class SimulatedHost:
         ):
             self._engine.wait(rest)  # like a hardware timer, it finishes the period first
         if high in (0, period):
-            self._play([({bit: int(high > 0)}, 0)])
+            self._play_line(bit, [(int(high > 0), 0)])
             return
         self._waves[bit] = _Wave(self._engine.now, high, period)
         self._engine.set(pwm_setting(bit), period - high << 40 | high)
@@ -109,7 +128,7 @@ class SimulatedPin:
 
     def play(self, waveform: Iterable[tuple[int, float]]) -> None:
         __tracebackhide__ = True
-        self._host._play(({self._bit: level}, seconds) for level, seconds in waveform)
+        self._host._play_line(self._bit, waveform)
 
     def pwm(self, frequency: float, duty: float) -> None:
         check_pwm(frequency, duty)

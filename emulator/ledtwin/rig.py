@@ -94,7 +94,7 @@ class Rig:
         """
         __tracebackhide__ = True
         line = self.engine.board.line
-        self.host._play(
+        self.host._play_lines(
             ({line(pin): level for pin, level in levels.items()}, seconds)
             for levels, seconds in waveform
         )

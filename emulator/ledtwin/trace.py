@@ -26,16 +26,11 @@ class Series:
         self.values = array("i")
         self._kept = kept
 
-    def append(self, time: int, value: int) -> None:
-        times, values = self.times, self.values
-        self.value = value
-        if times and times[-1] == time:
-            times.pop()
-            values.pop()
-            if value == (values[-1] if values else self.initial):
-                return
-        times.append(time)
-        values.append(value)
+    def amend(self, value: int) -> None:
+        """The last change was overtaken within its own nanosecond."""
+        self.value = self.values[-1] = value
+        if value == (self.values[-2] if len(self.values) > 1 else self.initial):
+            del self.times[-1], self.values[-1]
 
     def trim(self) -> None:
         if len(self.times) > 2 * self._kept:
@@ -71,12 +66,19 @@ class Trace:
 
     def add(self, records: list[Event]) -> list[Event]:
         """Store records that are in time order, and return those that changed something."""
-        events = []
+        events, channels = [], self.series
         for record in records:
-            series = self.series[record[1]]
-            if series.value != record[2]:
-                series.append(record[0], record[2])
+            time, channel, value = record
+            series = channels[channel]
+            if series.value != value:
                 events.append(record)
+                times = series.times
+                if times and times[-1] == time:
+                    series.amend(value)
+                else:
+                    series.value = value
+                    times.append(time)
+                    series.values.append(value)
         self._untrimmed += len(events)
         if self._untrimmed > OUTPUT_CHANGES_KEPT // 10:
             self._untrimmed = 0

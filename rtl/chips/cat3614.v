@@ -38,7 +38,8 @@ module cat3614 #(
 
   // Times at the end of a window lie 1 µs inside it, so that the limit itself is legal.
   ezdim_rx #(
-      .CLK_HZ  (CLK_HZ),
+      .CLK_HZ(CLK_HZ),
+      .T_SETP_US(10),
       .T_OFF_US(CORNER == 0 ? 201 : 1_499)
   ) bus (
       .clk_i(clk_i),

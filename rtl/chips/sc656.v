@@ -23,6 +23,7 @@ module sc656 #(
 );
   // Times at the end of a window lie 1 µs inside it, so that the limit itself is legal.
   localparam integer OffUs = CORNER == 0 ? 5_001 : CORNER == 1 ? 10_000 : 14_999;
+  localparam integer TauUs = 125_000;
 
   wire reset, hot, main_on, sub_on, main_busy, sub_busy, guard_busy;
   wire [12:0] main, sub;
@@ -46,7 +47,8 @@ module sc656 #(
 
   pwm_rx #(
       .CLK_HZ  (CLK_HZ),
-      .T_OFF_US(OffUs)
+      .T_OFF_US(OffUs),
+      .TAU_US  (TauUs)
   ) main_bank (
       .clk_i(clk_i),
       .rst_i(reset),
@@ -60,7 +62,8 @@ module sc656 #(
 
   pwm_rx #(
       .CLK_HZ  (CLK_HZ),
-      .T_OFF_US(OffUs)
+      .T_OFF_US(OffUs),
+      .TAU_US  (TauUs)
   ) sub_bank (
       .clk_i(clk_i),
       .rst_i(reset),

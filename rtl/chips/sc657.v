@@ -78,8 +78,11 @@ module sc657 #(
   // Times at the end of a window lie 1 µs inside it, so that the limit itself is legal.
   sempulse_rx #(
       .CLK_HZ(CLK_HZ),
+      .T_START_US(1_000),
       .T_HOLD_US(CORNER == 0 ? 251 : CORNER == 1 ? 400 : 549),
-      .T_ABANDON_US(CORNER == 2 ? 9_999 : 5_001)
+      .T_ABANDON_US(CORNER == 2 ? 9_999 : 5_001),
+      .T_RESET_US(9_999),
+      .T_OFF_US(9_999)
   ) bus (
       .clk_i(clk_i),
       .rst_i(reset),

@@ -95,7 +95,8 @@ def _line(target: str, bit: int, driven: str) -> str:
 def _record(channel: int, value: str, width: int, when: str | None = None) -> str:
     padding = f"{24 - width}'d0, " if width < 24 else ""
     when = when or f"{value} or restate"
-    return f"  always @({when}) recorder.log({{8'd{channel}, {padding}{value}}});"
+    change = f"{{8'd{channel}, {padding}{value}}}"
+    return f"  always @({when}) begin recorder.change[0] = {change}; recorder.log; end"
 
 
 def _chip(board: Board, label: str, chip: Chip) -> list[str]:

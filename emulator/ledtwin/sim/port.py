@@ -1,11 +1,12 @@
 """The cocotb end of the link: loads the player and empties the recorder."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import cocotb
 from cocotb.handle import Immediate
-from cocotb.simtime import get_sim_time
+from cocotb.simtime import convert, get_sim_time
 from cocotb.task import Task
 from cocotb.triggers import Timer
 
@@ -21,19 +22,22 @@ class Port:
         self._board = board
         self._deliver = deliver
         self._order, self._done = board.player.order, board.player.done
-        self._count, self._full = board.recorder.count, board.recorder.full
-        self._steps, self._records = board.player.rows, board.recorder.rows
+        self._count, self._full = board.recorder.count[0], board.recorder.full
+        self._steps = cache(board.player.rows.__getitem__)
+        self._records = cache(board.recorder.rows.__getitem__)
+        self._steps_per_ns = convert(1, "ns", to="step")
+        self._serial = 0
         self._settings: dict[str, Any] = {}
         self._tail = 0  # bytes into the recorder's ring
 
-    @staticmethod
-    def now() -> int:
-        return int(get_sim_time("ps")) // 1000
+    def now(self) -> int:
+        return get_sim_time() // self._steps_per_ns
 
     async def open(self) -> Task[None]:
         """Wait for a whole nanosecond with the player idle, and start emptying the recorder."""
         await Timer(2000 - int(get_sim_time("ps")) % 1000, "ps")
-        while int(self._done.value) & 15 != int(self._order.value) >> 37:
+        self._serial = int(self._order.value) >> 37
+        while int(self._done.value) & 15 != self._serial:
             await self._done.value_change
         self._tail = int(self._count.value) * 8
         return cocotb.start_soon(self._keep_draining())
@@ -45,8 +49,8 @@ class Port:
             steps = order.steps[start : start + ROWS * ROW_BYTES]
             for row, at in enumerate(range(0, len(steps), ROW_BYTES)):
                 word = int.from_bytes(steps[at : at + ROW_BYTES], "little")
-                self._steps[row].value = Immediate(word)
-            serial = int(self._done.value) + 1 & 15
+                self._steps(row).value = Immediate(word)
+            serial = self._serial = self._serial + 1 & 15
             self._order.value = Immediate(serial << 37 | len(steps) // 8 << 24 | order.mask)
             await self._done.value_change
             if int(self._done.value) >> 4:
@@ -66,7 +70,7 @@ class Port:
         if head < tail:
             head += ROWS * ROW_BYTES
         first, skip = divmod(tail, ROW_BYTES)
-        rows = (int(self._records[row % ROWS].value) for row in range(first, -(-head // ROW_BYTES)))
+        rows = (int(self._records(row % ROWS).value) for row in range(first, -(-head // ROW_BYTES)))
         data = b"".join(row.to_bytes(ROW_BYTES, "little") for row in rows)
         return data[skip : skip + head - tail]
 
