@@ -2,6 +2,7 @@
 
 Each replay runs in a process of its own. Its time is the CPU time of Python and the simulator
 together, less that of a capture with one transfer. Its memory is Python's peak resident size.
+The fastest of several runs counts.
 """
 
 import itertools
@@ -14,7 +15,7 @@ from ledtwin.captures.writers import write_csv, write_sr
 from ledtwin.playback import replay
 from testbench.playback.recordings import IDLE, changes, write
 
-EDGES = 30_000
+EDGES = 50_000
 
 
 def write_vcd(path, channels, levels):
@@ -39,21 +40,21 @@ def _write(path, writer, edges):
     writer(path, ["SCL", "SDA"], changes(steps))
 
 
-def measure(path, writer, edges):
+def measure(path, writer, edges, runs):
     # A child inherits its parent's peak size, so this process does not even write the file.
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         pool.submit(_write, path, writer, edges).result()
-        return pool.submit(_replay, path).result()
+        return min(pool.map(_replay, [path] * runs))
 
 
 def main():
     print(f"From {EDGES:,} to {10 * EDGES:,} edges of I²C writes to an SC627A:")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "capture"
-        measure(path, write_csv, 0)  # builds the simulator, if that is still to do
-        fixed, _ = measure(path, write_csv, 0)
+        fixed, _ = measure(path, write_csv, 0, runs=5)
         for name, writer in {".sr": write_sr, "VCD": write_vcd, "CSV": write_csv}.items():
-            (short, small), (long, large) = (measure(path, writer, n * EDGES) for n in (1, 10))
+            short, small = measure(path, writer, EDGES, runs=2)
+            long, large = measure(path, writer, 10 * EDGES, runs=2)
             print(
                 f"  {name}: time × {(long - fixed) / (short - fixed):.1f}, "
                 f"memory × {large / small:.2f} ({(long - fixed) / EDGES * 1e5:.0f} µs an edge)"
