@@ -10,8 +10,10 @@ from testbench.reference.model import INSIDE, MS, Model
 TAU = 125 * MS
 # Of full scale. At 200 Hz the ideal filter itself ripples by 0.5% either way.
 SETTLED = 0.007
-# Of full scale, and decaying like the filter: a 5 ms window and a 2 ms step make 7 ms of lag.
-AFTER_A_CHANGE = 7 * MS / TAU
+# Of full scale, and decaying like the filter. A 5 ms window and a 2 ms step make 7 ms of lag. Each
+# duty then stands for as long as the next window, which after a change may be 3 ms longer than its
+# own; this allows for that twice.
+AFTER_A_CHANGE = 13 * MS / TAU
 
 
 class Bank:
