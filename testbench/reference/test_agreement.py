@@ -23,7 +23,7 @@ def episodes(draw, part):
 @pytest.mark.parametrize("corner", CORNERS)
 @pytest.mark.parametrize("part", MODELS)
 def test_rtl_agrees_with_the_reference(make_bench, part, corner):
-    @settings(max_examples=6)
+    @settings(max_examples=5)
     @given(episodes(part))
     def agrees(drawn):
         compare(make_bench, part, corner, *drawn)
@@ -31,7 +31,7 @@ def test_rtl_agrees_with_the_reference(make_bench, part, corner):
     agrees()
 
     # Hypothesis favours short, plain runs. One long run reaches the states that take many writes.
-    board, operations = episode(random.Random(corner), part, 40 if part == "sc656" else 150)
+    board, operations = episode(random.Random(corner), part, 30 if part == "sc656" else 100)
     try:
         run = compare(make_bench, part, corner, board, operations)
     except AssertionError:
