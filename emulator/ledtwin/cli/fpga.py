@@ -1,8 +1,10 @@
 """`ledtwin fpga`: build, load and watch a stand-in."""
 
 import argparse
+import contextlib
 import json
 import math
+import os
 import sys
 import tempfile
 import time
@@ -133,14 +135,19 @@ def _build(args: argparse.Namespace) -> None:
             keep /= name
         if args.pins and output.exists() and output.samefile(args.pins):
             raise ValueError(f"-o {output} would overwrite the pin file")
-        output.parent.mkdir(parents=True, exist_ok=True)
-        # An earlier bitstream stays until the new one is whole, and a bad folder is found at once.
-        with tempfile.TemporaryDirectory(dir=output.parent, prefix=".ledtwin-") as staging:
-            print(f"building {name}; the first build takes a minute longer", file=sys.stderr)
-            built = flow.build(design, mhz=args.mhz, keep=keep)
+        if output.exists() and not output.is_file():
+            raise ValueError(f"-o {output} is not an ordinary file")
+        target = output.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if not os.access(target.parent, os.W_OK):
+            raise ValueError(f"cannot write {output}: its folder is read-only")
+        print(f"building {name}", file=sys.stderr)
+        built = flow.build(design, mhz=args.mhz, keep=keep)
+        # An earlier bitstream stays until the new one is whole.
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".ledtwin-") as staging:
             staged = Path(staging) / output.name
             staged.write_bytes(built.bitstream)
-            staged.replace(output)
+            staged.replace(target)
         print(
             f"{output}: {design.chip.part} on {design.device}, {built.cells} of {built.capacity} "
             f"cells, {built.mhz:.1f} MHz at most (the clock is 12 MHz)\n\n"
@@ -161,7 +168,7 @@ def _load(args: argparse.Namespace) -> None:
 
 def _watch(args: argparse.Namespace) -> None:
     wanted = parse_chip(args.chip) if args.chip else None
-    with StatusLink(args.port, args.timeout) as link:
+    with StatusLink(args.port, args.timeout) as link, contextlib.suppress(KeyboardInterrupt):
         statuses = link.follow()
         statuses = chain([next(statuses)], statuses)  # A silent board fails before the screen does.
         began, shown = time.monotonic(), None

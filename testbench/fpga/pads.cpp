@@ -1,0 +1,55 @@
+// Clocks a netlist at 12 MHz, listens to its UART and meters its LEDs. netlist.py calls this.
+#include <cstdint>
+#include <string>
+
+#include "Vpads.h"
+
+struct Board {
+  VerilatedContext context;
+  Vpads pads{&context};
+  std::string heard;
+  int cycle_in_byte = -1;
+  unsigned byte = 0;
+  uint64_t high[16] = {};
+
+  // 8N1 at 1 Mbaud, sampled in the middle of each bit.
+  void listen() {
+    if (cycle_in_byte < 0 && pads.tx) return;
+    if (++cycle_in_byte % 12 != 6) return;
+    if (cycle_in_byte < 9 * 12) {
+      byte = byte >> 1 | pads.tx << 7;
+      return;
+    }
+    if (pads.tx) heard += static_cast<char>(byte);
+    cycle_in_byte = -1;
+  }
+};
+
+extern "C" {
+Board* power_on() { return new Board; }
+
+void power_off(Board* board) { delete board; }
+
+// Returns the level of SDA.
+int run(Board* board, uint64_t cycles, unsigned inputs) {
+  Vpads& pads = board->pads;
+  pads.inputs = inputs;
+  for (pads.eval(); cycles; cycles--) {
+    pads.clk = 1;
+    pads.eval();
+    pads.clk = 0;
+    pads.eval();
+    board->listen();
+    for (int n = 0; n < 16; n++) board->high[n] += pads.leds >> n & 1;
+  }
+  return pads.sda;
+}
+
+uint64_t cycles_high(Board* board, int led) { return board->high[led]; }
+
+size_t take_heard(Board* board, char* into, size_t size) {
+  size = board->heard.copy(into, size);
+  board->heard.erase(0, size);
+  return size;
+}
+}
