@@ -1,6 +1,7 @@
 """Helpers that many tests share."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -15,3 +16,8 @@ def need(tool):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{tool} is not installed")
     return path
+
+
+def python_blocks(page, suffix=""):
+    """The code of a Markdown page's Python blocks."""
+    return re.findall(rf"^```python{suffix}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)

@@ -32,7 +32,7 @@ def suite(module):
         files.reverse()
     elif module.startswith(("i2c", "input")):
         files.insert(0, files.pop(-2))
-    paths = [f"testbench/rtl/{file}" for file in (*files, "test_clock_skipping.py")]
+    paths = [f"testbench/rtl/{file}" for file in ("test_idle.py", *files, "test_clock_skipping.py")]
     return [*paths, "testbench/reference/test_agreement.py", "-k", " or ".join(parts)]
 
 

@@ -28,23 +28,28 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _dispatch(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(
+def parser(wanted: str | None) -> argparse.ArgumentParser:
+    """A parser that lists every subcommand, and knows the arguments of one."""
+    top = argparse.ArgumentParser(
         prog="ledtwin",
         description="LED driver chips in Verilog, for testing drivers before the board arrives.",
         epilog="Start with `ledtwin demo`. `ledtwin COMMAND --help` explains each command.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    commands = parser.add_subparsers(dest="_command", metavar="COMMAND")
+    top.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = top.add_subparsers(dest="_command", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
-        )
-        if argv and argv[0] == name:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description)
+        if name == wanted:
             import_module(f"{__name__}.{name}").add_arguments(command)
-    args = parser.parse_args(argv)
+    return top
+
+
+def _dispatch(argv: Sequence[str]) -> int:
+    top = parser(argv[0] if argv else None)
+    args = top.parse_args(argv)
     if args._command is None:
-        parser.print_help()
+        top.print_help()
         return 2
     status: int = import_module(f"{__name__}.{args._command}").run(args)
     sys.stdout.flush()

@@ -1,0 +1,49 @@
+import re
+from importlib.metadata import version
+
+import pytest
+
+from ledtwin.cli import COMMANDS, main
+from ledtwin.sim import icarus
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_explains_itself(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert f"usage: ledtwin {command}" in capsys.readouterr().out
+
+
+def test_no_command_lists_them_all(capsys):
+    assert main([]) == 2
+    assert re.findall(r"^    (\w+) ", capsys.readouterr().out, re.MULTILINE) == list(COMMANDS)
+
+
+def test_the_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"ledtwin {version('ledtwin')}\n"
+
+
+def test_chips_gives_addresses_pins_and_options(capsys):
+    assert main(["chips"]) == 0
+    shown = capsys.readouterr().out
+    for fact in ("address 0x37", "SCL SDA EN MDIM SDIM FL", "EN/DIM", "LDO1 LDO2", "r_isetm=5000"):
+        assert fact in shown
+
+
+def test_doctor_finds_a_working_bench(capsys):
+    assert main(["doctor"]) == 0
+    assert re.search(
+        r"found +Icarus Verilog: .* \d+\.\d+ at .*\nfound +a bench", capsys.readouterr().out
+    )
+
+
+def test_doctor_gives_this_systems_command_for_each_missing_tool(capsys, monkeypatch, tmp_path):
+    (tmp_path / "brew").touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(icarus, "HDL", tmp_path)
+    assert main(["doctor"]) == 1
+    shown = capsys.readouterr().out
+    for package in ("icarus-verilog", "gcc", "openfpgaloader"):
+        assert re.search(f"missing .*: brew install {package}\n", shown)

@@ -1,0 +1,128 @@
+"""ledtwin as a user gets it: in a clean environment, far from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from ledtwin.sim import icarus
+from testbench.support import ROOT, need, python_blocks
+
+pytestmark = pytest.mark.slow
+
+NOBODY = 65534
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def repository():
+    """A git repository of the checkout as it stands, in a folder that anyone may enter."""
+    with tempfile.TemporaryDirectory(prefix="led twin ") as scratch:
+        Path(scratch).chmod(0o755)
+        copy = Path(scratch) / "source"
+        listing = run(need("git"), "ls-files", "-z", "-co", "--exclude-standard", cwd=ROOT)
+        for name in filter(lambda name: (ROOT / name).is_file(), listing.split("\0")):
+            (copy / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, copy / name)
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for command in (["init"], ["add", "."], [*identity, "commit", "-m", "copy"]):
+            run("git", *command, cwd=copy)
+        yield copy
+
+
+@pytest.fixture(scope="module")
+def wheel(repository):
+    run(sys.executable, "-m", "build", "--no-isolation", "-o", repository.parent, repository)
+    (built,) = repository.parent.glob("*.whl")
+    return built
+
+
+def usable_by_nobody(*command):
+    try:
+        return subprocess.run(command, user=NOBODY, capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+class User:
+    """Runs commands from a read-only install. If the tests run as root, it is not."""
+
+    def __init__(self, folder, requirement):
+        folder.mkdir()
+        python, self._account = sys.executable, {}
+        if os.getuid() == 0:
+            self._account = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+            check = "import sys, venv; sys.exit(sys.version_info < (3, 11))"
+            pythons = [sys._base_executable, "/usr/bin/python3"]
+            python = next((p for p in pythons if usable_by_nobody(p, "-c", check)), None)
+            if python is None:
+                (pytest.fail if os.environ.get("CI") else pytest.skip)("only root can run Python")
+        self.bin = folder / "the env" / "bin"
+        run(python, "-m", "venv", "--without-pip", self.bin.parent)
+        pip = [sys.executable, "-m", "pip", "--python", self.bin / "python"]
+        run(*pip, "install", "--constraint", ROOT / "requirements.lock", requirement)
+
+        tools = icarus.find().parent
+        if tools.is_relative_to(ROOT):
+            tools = shutil.copytree(tools.parent, folder / "tools") / "bin"
+        self.home = folder / "my home"
+        self.home.mkdir(mode=0o777)
+        self.home.chmod(0o777)
+        self._environment = {"PATH": f"{tools}:/usr/bin:/bin", "HOME": str(self.home)}
+        self._environment |= {"LANG": "C.UTF-8"}
+        run("chmod", "-R", "a+rX,a-w", self.bin.parent)
+
+    def __call__(self, program, *arguments):
+        options = {"cwd": self.home, "env": self._environment, **self._account}
+        command = [self.bin / program, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+def test_the_wheel_holds_every_file_of_the_product_and_no_other(repository, wheel):
+    homes = {"drivers": "", "emulator": "", "rtl": "ledtwin/hdl/rtl/", "sim": "ledtwin/hdl/sim/"}
+    expected = {
+        prefix + path.relative_to(repository / home).as_posix()
+        for home, prefix in homes.items()
+        for path in (repository / home).rglob("*")
+        if path.is_file()
+    }
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_and_the_readmes_test_run(repository, request, source):
+    from_wheel = source == "wheel"
+    requirement = request.getfixturevalue("wheel") if from_wheel else f"git+{repository.as_uri()}"
+    user = User(repository.parent / source, requirement)
+
+    demo = user("ledtwin", "demo")
+    assert (demo.returncode, "31 steps" in demo.stdout) == (0, True), demo.stderr
+    (user.home / "test_backlight.py").write_text(python_blocks(ROOT / "README.md")[0])
+    assert "1 passed" in user("pytest", "test_backlight.py").stdout
+    if not from_wheel:
+        return
+
+    script = "import os, fcntl; fd = os.open('/dev/i2c-1', 2); fcntl.ioctl(fd, 0x703, 0x37)"
+    program = [user.bin / "python", "-c", f"{script}; os.write(fd, bytes([1, 1]))"]
+    assert "BL1 0.5 mA" in user("ledtwin", "run", "--chip", "sc627a", "--", *program).stderr
+
+    doctor = user("ledtwin", "doctor")
+    assert (doctor.returncode, "missing  the fpga extra" in doctor.stdout) == (0, True)
+    for extra, command in {
+        "report": ["demo", "--report", "demo.html"],
+        "fpga": ["fpga", "build", "--chip", "sc657", "--board", "icestick", "-o", "chip.bin"],
+    }.items():
+        refused = user("ledtwin", *command)
+        assert (refused.returncode, refused.stderr.count("\n")) == (2, 1), refused.stderr
+        assert f"`{extra}` extra" in refused.stderr

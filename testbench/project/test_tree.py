@@ -1,0 +1,62 @@
+"""The promises that the tree makes about itself."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+import ledchips
+from ledtwin.parts import PARTS
+from testbench.project.interface import interface
+from testbench.support import ROOT
+
+BEHAVIOURS = tomllib.loads((ROOT / "testbench/behaviours.toml").read_text())
+
+
+def test_the_interface_is_what_was_promised():
+    promised, offered = (ROOT / "testbench/interface.txt").read_text().splitlines(), interface()
+    assert sorted(set(promised) - set(offered)) == [], "these would break users' programs"
+    assert sorted(set(offered) - set(promised)) == [], "hide these, or promise them for good"
+
+
+def test_the_drivers_load_no_simulator():
+    code = (
+        "import sys; from ledchips import *;"
+        "print([name for name in sys.modules if name.startswith(('cocotb', 'ledtwin'))])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_no_shared_file_switches_on_a_chips_name():
+    found = []
+    for path in [*(ROOT / "emulator").rglob("*.py"), *(ROOT / "drivers").rglob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Compare | ast.MatchValue):
+                names = re.findall(r"'(\w+)'", ast.unparse(node).lower())
+                found += [f"{path.name}:{node.lineno}" for name in names if name in PARTS]
+    assert found == []
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_every_chip_has_a_driver_a_page_and_behaviours(part):
+    assert part.upper() in ledchips.__all__
+    assert "## Assumptions" in (ROOT / f"docs/chips/{part}.md").read_text()
+    assert BEHAVIOURS[part]
+
+
+def defined_in(path):
+    return {f"{path.stem}: {name}" for name in re.findall(r"def test_(\w+)", path.read_text())}
+
+
+def test_the_table_of_behaviours_and_the_tests_match():
+    rows = [tests for table in BEHAVIOURS.values() for tests in table.values()]
+    listed = {f"test_{test}" for tests in rows for test in tests}
+    files = [*(ROOT / "testbench/rtl").glob("test_*.py"), ROOT / "testbench/emulator/test_power.py"]
+    of_ledtwin_itself = ("test_clock_skipping", "test_idle")
+    defined = set().union(*(defined_in(p) for p in files if p.stem not in of_ledtwin_itself))
+    assert all(rows)
+    assert sorted(listed - defined) == [], "no such tests"
+    assert sorted(defined - listed) == [], "say which behaviour these cover"
