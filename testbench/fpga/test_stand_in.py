@@ -145,8 +145,7 @@ pytestmark = pytest.mark.chips("sc627a")
 
 @pytest.fixture
 def light(host):
-    light = SC627A(host)
-    light.enable()
+    (light := SC627A(host)).enable()  # and left running for the next test to find
     return light
 
 def test_backlight(bench, light):
@@ -209,9 +208,9 @@ def test_a_users_file_moves_to_the_stand_in_with_one_option(run_users_file, powe
     result.assert_outcomes(passed=4, skipped=6)
     result.stdout.fnmatch_lines_random(
         [
-            "*history() needs simulation: a stand-in reports the present*",
+            "*test_board.py:*history() needs simulation: a stand-in reports the present*",
             "*bench.violations needs simulation: a stand-in has no checker*",
-            "*needs simulation: it times a microsecond",
+            "*test_board.py:*needs simulation: it times a microsecond",
             "*needs the sc657, and the FPGA holds the sc627a",
             "*needs simulation: it has 2 chips*",
             "*needs corner max, and the FPGA was built at typ",

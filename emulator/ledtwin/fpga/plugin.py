@@ -1,6 +1,6 @@
 """`pytest --ledtwin-fpga`: the `bench`, `make_bench` and `host` fixtures on a stand-in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +65,16 @@ class _OnStandIn:
         for marker in item.iter_markers("simulation_only"):
             reasons = [*marker.args, *marker.kwargs.values(), "it is marked simulation_only"]
             pytest.skip(f"this test needs simulation: {reasons[0]}")
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        """Place a skip at its test, not inside ledtwin or pytest."""
+        report = yield
+        if isinstance(report.longrepr, tuple) and "needs simulation" in report.longrepr[2]:
+            report.longrepr = (str(item.path), (item.location[1] or 0) + 1, report.longrepr[2])
+        return report
 
     @pytest.fixture(scope="session")
     def _ledtwin_loaded(self) -> "Status":
