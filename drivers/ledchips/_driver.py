@@ -56,7 +56,7 @@ class Line:
 class Driver(ABC):
     """One chip on one `Host`. Making a driver moves no pin; `with` enables and shuts down."""
 
-    NEEDS_PWM: ClassVar[bool] = False  # whether a level lasts only while the host keeps running
+    _NEEDS_PWM: ClassVar[bool] = False  # whether a level lasts only while the host keeps running
 
     def __init__(self, host: Host) -> None:
         self._host = host

@@ -21,7 +21,7 @@ class RegisterDriver(Driver):
     """Keeps a shadow of each register, and knows which sinks are in use."""
 
     SINKS: ClassVar[tuple[str, ...]]  # in the order of their enable bits
-    REGISTERS: ClassVar[tuple[Register, ...]]  # by address
+    _REGISTERS: ClassVar[tuple[Register, ...]]  # by address
 
     def __init__(self, host: Host, sinks: Iterable[str] | None) -> None:
         super().__init__(host)
@@ -72,15 +72,15 @@ class RegisterDriver(Driver):
 
     def _forget(self) -> None:
         """The chip has been reset."""
-        self._shadow = [register.reset for register in self.REGISTERS]
+        self._shadow = [register.reset for register in self._REGISTERS]
 
     def _register(self, register: int) -> Register:
-        if not isinstance(register, int) or not 0 <= register < len(self.REGISTERS):
+        if not isinstance(register, int) or not 0 <= register < len(self._REGISTERS):
             raise ValueError(
-                f"the {type(self).__name__} has registers 0 to {len(self.REGISTERS) - 1}, "
+                f"the {type(self).__name__} has registers 0 to {len(self._REGISTERS) - 1}, "
                 f"not {register!r}"
             )
-        return self.REGISTERS[register]
+        return self._REGISTERS[register]
 
     def _choose(self, sinks: Iterable[str]) -> int:
         mask = sink_mask(sinks, self.SINKS)
@@ -113,7 +113,7 @@ class I2CDriver(RegisterDriver):
         """Take over a running chip as it is, and read its registers. One that is off starts."""
         self._raise_en()
         self._forget()
-        self._shadow = [self._fetch(register) for register in range(len(self.REGISTERS))]
+        self._shadow = [self._fetch(register) for register in range(len(self._REGISTERS))]
         self._enabled = True
 
     @abstractmethod

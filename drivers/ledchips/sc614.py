@@ -30,7 +30,7 @@ class SC614(I2CDriver):
     """
 
     SINKS = ("M1", "M2", "M3", "M4", "S1/FL3", "S2/FL2", "S3/FL1")
-    REGISTERS = (
+    _REGISTERS = (
         Register("LED on/off", range(0x80)),
         *(Register(f"{sink} current", MAIN_CODES) for sink in SINKS[:4]),
         *(Register(f"{sink} current", SUB_CODES) for sink in SINKS[4:]),
@@ -156,7 +156,7 @@ class SC614(I2CDriver):
         """Write every register again. The enables go last, so that no flash sink lights early."""
         self._check_enabled()
         self._raise_en()
-        for register in reversed(range(len(self.REGISTERS))):
+        for register in reversed(range(len(self._REGISTERS))):
             self._write(register, self._shadow[register])
 
     def _start(self) -> None:

@@ -56,7 +56,7 @@ class SC627A(I2CDriver):
     """
 
     SINKS = ("BL1", "BL2", "BL3", "BL4")
-    REGISTERS = (
+    _REGISTERS = (
         Register("backlight current", range(0x100)),
         Register("backlight enable", range(0x10)),
         Register("flash and spotlight", range(0x20), reset=_FLTO),
@@ -198,7 +198,7 @@ class SC627A(I2CDriver):
 
     def _reset_over_bus(self) -> None:
         for register in (_FLASH, _ENABLE, _LDO):
-            self._write(register, self.REGISTERS[register].reset)
+            self._write(register, self._REGISTERS[register].reset)
         self._shadow[_BACKLIGHT] = self._fetch(_BACKLIGHT)
         self._jump(0)
 

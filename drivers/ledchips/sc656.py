@@ -31,7 +31,7 @@ class SC656(Driver):
     BANK2 and BANK1 as a number; only 0, which means no sub bank, matters to the driver.
     """
 
-    NEEDS_PWM = True
+    _NEEDS_PWM = True
 
     def __init__(
         self,

@@ -50,7 +50,7 @@ class SC657(RegisterDriver):
     """An SC657. `spif` names the host's pin, and `sinks` the sinks that have an LED."""
 
     SINKS = ("BL1", "BL2", "BL3", "BL4", "BL5")
-    REGISTERS = (
+    _REGISTERS = (
         Register("backlight enable", range(0x20)),
         *(Register(f"{bank} current", set(LEVEL_CODES.values())) for bank in _BANK_NAMES.values()),
         Register("main fade", range(4)),

@@ -147,14 +147,14 @@ class Assertions(Outputs):
         return self._trace.end
 
     def _sink(self, name: str) -> tuple[Channel, Series]:
-        return self._channels["sink"][self._chip.sink_index(name)]
+        return self._channels["sink"][self._chip._sink_index(name)]
 
     def _names(self, sinks: Sinks) -> list[str]:
         names = (
             list(sinks) if isinstance(sinks, Iterable) and not isinstance(sinks, str) else [sinks]
         )
         if not names:
-            raise ValueError(f"name at least one sink of {', '.join(self._chip.model.sinks)}")
+            raise ValueError(f"name at least one sink of {', '.join(self._chip._model.sinks)}")
         for name in names:
             self._sink(name)
         return list(dict.fromkeys(names))

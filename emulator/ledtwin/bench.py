@@ -49,11 +49,12 @@ class Bench(Rig):
             super().__init__(
                 board, self._process, strict=strict, clock=clock, waive=waive, promote=promote
             )
-            stack.callback(self.engine.close)
+            stack.callback(self._engine.close)
             if waves is not None:
-                recording = Waves(waves, board, self.engine.trace)
+                recording = Waves(waves, board, self._engine.trace)
                 stack.callback(recording.close)
-                self.engine.watchers.insert(0, recording)
+                self._engine.watchers.insert(0, recording)
+            stack.callback(self._finish)
             self._resources = stack.pop_all()
 
     def close(self) -> None:

@@ -70,7 +70,7 @@ class Board:
     def _add(self, chip: Chip) -> None:
         for other in self.chips.values():
             if chip.address is not None and chip.address == other.address:
-                straps = " or ".join(strap.name for strap in chip.model.straps)
+                straps = " or ".join(strap.name for strap in chip._model.straps)
                 cure = f"give one another {straps} and name" if straps else "use two benches"
                 raise ValueError(
                     f"{other.name} and {chip.name} clash: both have I²C address "
@@ -81,7 +81,7 @@ class Board:
                 f"two chips are named {chip.name!r}; use Chip({chip.part!r}, name=...) for one"
             )
         self.chips[chip.name] = chip
-        part = chip.model
+        part = chip._model
         for pin in part.pins:
             self.pins[f"{chip.name}.{pin}"] = FIRST_PIN + len(self.pins)
         for slot, sink in enumerate(part.sinks):

@@ -18,13 +18,13 @@ class Chip:
     """
 
     def __init__(self, part: str, name: str | None = None, **board: float | Iterable[str]) -> None:
-        self.model = find_part(part)
-        self.part = self.model.name
+        self._model = find_part(part)
+        self.part = self._model.name
         self.name = self.part if name is None else name
         if not isinstance(self.name, str) or not self.name or set(self.name) & set(". \t\n"):
             raise ValueError(f"a chip's name is text with no dot or space, not {name!r}")
 
-        known = {option.name: option for option in (*self.model.options, VIN, VF, AMBIENT)}
+        known = {option.name: option for option in (*self._model.options, VIN, VF, AMBIENT)}
         for key in board:
             if key not in known and key != "leds":
                 raise unknown(f"{self.part} board option", key, [*known, "leds"])
@@ -33,22 +33,22 @@ class Chip:
             key: option.check(board.get(key, option.default)) for key, option in known.items()
         }
 
-        leds = board.get("leds", self.model.sinks)
+        leds = board.get("leds", self._model.sinks)
         if isinstance(leds, str) or not isinstance(leds, Iterable):
-            raise ValueError(f"leds is a list of sinks, such as [{self.model.sinks[0]!r}]")
+            raise ValueError(f"leds is a list of sinks, such as [{self._model.sinks[0]!r}]")
         self.leds = tuple(leds)
         for sink in self.leds:
-            self.sink_index(sink)
+            self._sink_index(sink)
 
     @property
     def address(self) -> int | None:
         """Its seven-bit address, if it is on I²C."""
-        return self.model.address(self.options) if self.model.address else None
+        return self._model.address(self.options) if self._model.address else None
 
-    def sink_index(self, sink: str) -> int:
-        if sink not in self.model.sinks:
-            raise unknown(f"{self.part} sink", sink, self.model.sinks)
-        return self.model.sinks.index(sink)
+    def _sink_index(self, sink: str) -> int:
+        if sink not in self._model.sinks:
+            raise unknown(f"{self.part} sink", sink, self._model.sinks)
+        return self._model.sinks.index(sink)
 
     def __repr__(self) -> str:
         named = {"name": self.name} if self.name != self.part else {}

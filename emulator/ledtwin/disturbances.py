@@ -49,7 +49,7 @@ class Disturbances:
     def nack(self, after: int = 0) -> None:
         """Let `host.i2c` send `after` bytes, addresses included, then one that no chip hears."""
         _check_index("after", after, 0)
-        self._i2c.nack_after = after
+        self._i2c._nack_after = after
 
     def stuck(self, pin: str, level: int | None) -> None:
         """Hold a pin at 0 or 1, whoever drives it. None lets go. This takes 1 µs."""

@@ -17,7 +17,7 @@ class Controller:
         self._engine = engine
         self._frequency = 400e3
         self._free_at = -1  # when our last transfer left the bus free
-        self.nack_after: int | None = None  # bytes to send before one that no chip may hear
+        self._nack_after: int | None = None  # bytes to send before one that no chip may hear
 
     @property
     def frequency(self) -> float:
@@ -44,7 +44,7 @@ class Controller:
         """Join messages with repeated STARTs, and return all the bytes read."""
         __tracebackhide__ = True
         engine, shapes = self._engine, shapes_at(self._frequency)
-        risky = None if self.nack_after is None else partial(self._risk, shapes)
+        risky = None if self._nack_after is None else partial(self._risk, shapes)
         steps = shapes.transfer(messages, risky)
         if engine.now != self._free_at or engine.lines & BUS != BUS:
             self._clear_bus(shapes)
@@ -55,8 +55,8 @@ class Controller:
         return received(messages, samples)
 
     def _risk(self, shapes: Shapes, byte: int) -> list[int]:
-        left = self.nack_after
-        self.nack_after = left - 1 if left else None
+        left = self._nack_after
+        self._nack_after = left - 1 if left else None
         if left != 0:
             return shapes.send[byte]
         # The first low goes out whole, so that the chips finish the byte before.

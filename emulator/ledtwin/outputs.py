@@ -55,7 +55,7 @@ class Outputs:
     def history(self, sink: str) -> list[tuple[float, float]]:
         """`(seconds, mA)` for each change of a sink's current, which starts at 0."""
         self._refresh()
-        channel, series = self._channels["sink"][self._chip.sink_index(sink)]
+        channel, series = self._channels["sink"][self._chip._sink_index(sink)]
         if series.start:
             warnings.warn(
                 f"the history of {sink} holds only its last {len(series.times):,} changes, "

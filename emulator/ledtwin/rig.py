@@ -37,21 +37,21 @@ class Rig:
         promote: bool | str | Iterable[str] = False,
     ) -> None:
         check_clock(clock)
-        self.engine = Engine(board, link)
-        self._checker = Checker(board, self.engine.trace, strict=strict)
+        self._engine = Engine(board, link)
+        self._checker = Checker(board, self._engine.trace, strict=strict)
         self._checker.ledger.waive(waive)
         self._checker.ledger.promote(promote)
-        self.engine.watchers.append(self._checker)
-        self.host = SimulatedHost(self.engine)
-        self.inject = Disturbances(self.engine, self.host.i2c)
-        self._twins = {name: Twin(self.engine, name, self._checker) for name in board.chips}
+        self._engine.watchers.append(self._checker)
+        self.host = SimulatedHost(self._engine)
+        self.inject = Disturbances(self._engine, self.host.i2c)
+        self._twins = {name: Twin(self._engine, name, self._checker) for name in board.chips}
         settings = {"free": int(clock == "free")}
         for twin in self._twins.values():
             settings |= twin._settings()
-        self.engine.power_on(settings)
+        self._engine.power_on(settings)
 
     def __getitem__(self, name: str) -> Twin:
-        return self._twins[self.engine.board.chip(name).name]
+        return self._twins[self._engine.board.chip(name).name]
 
     @property
     def chips(self) -> Mapping[str, Twin]:
@@ -85,7 +85,11 @@ class Rig:
         return Expectation(self._checker.ledger, rules, self._catch_up)
 
     def _catch_up(self) -> None:
-        self._checker.catch_up(self.engine.now)
+        self._checker.catch_up(self._engine.now)
+
+    def _finish(self) -> None:
+        __tracebackhide__ = True
+        self._checker.finish(self._engine.now)
 
     def play(self, waveform: Iterable[tuple[Mapping[str, int], float]]) -> None:
         """Put `({pin: level}, seconds)` steps on the pins, legal or not, without a gap.
@@ -93,7 +97,7 @@ class Rig:
         A pin that a step leaves out keeps its level. 1 releases SCL or SDA.
         """
         __tracebackhide__ = True
-        line = self.engine.board.line
+        line = self._engine.board.line
         self.host._play_lines(
             ({line(pin): level for pin, level in levels.items()}, seconds)
             for levels, seconds in waveform
@@ -101,12 +105,12 @@ class Rig:
 
     def level(self, pin: str) -> int:
         """The level on a pin, whoever drives it."""
-        return self.engine.lines >> self.engine.board.line(pin) & 1
+        return self._engine.lines >> self._engine.board.line(pin) & 1
 
     def save_waves(self, path: PathLike) -> None:
         """Write the run so far as a VCD file."""
-        self.engine.poll()
-        write_waves(path, self.engine.board, self.engine.trace)
+        self._engine.poll()
+        write_waves(path, self._engine.board, self._engine.trace)
 
     def report(self, path: PathLike, title: str = "ledtwin run") -> None:
         """Write the run so far as one HTML page. This needs the `report` extra."""
@@ -116,7 +120,7 @@ class Rig:
             path,
             transfers=self.transfers,
             violations=self.violations,
-            board=self.engine.board,
-            trace=self.engine.trace,
+            board=self._engine.board,
+            trace=self._engine.trace,
             title=title,
         )

@@ -66,7 +66,7 @@ def sweep_stalls(
         stalls = []
         for edge in count(1):
             found, bench = trial(edge)
-            if bench.engine.disturb is not None:  # the operation ended before this edge
+            if bench._engine.disturb is not None:  # the operation ended before this edge
                 break
             differences = [
                 f"{key} {found[key]!r}, not {value!r}"

@@ -22,11 +22,11 @@ class Twin(Assertions):
         self._engine = engine
         self._checker = checker
         self._browning_out = False
-        self._power = self._chip.model.power
+        self._power = self._chip._model.power
         self._vin = self._chip.options["vin"]
         self._ambient = self._chip.options["ambient"]
         self._junction: float | None = None
-        self._open = set(self._chip.model.sinks) - set(self._chip.leds)
+        self._open = set(self._chip._model.sinks) - set(self._chip.leds)
         self._shorted = False
         self._present = True
         self._pump = Pump(self._power, self._chip.options["vf"])
@@ -92,7 +92,7 @@ class Twin(Assertions):
 
     def open_led(self, sink: str, open: bool = True) -> None:
         """Break the LED on a sink, or with `open=False` mend it."""
-        self._chip.sink_index(sink)
+        self._chip._sink_index(sink)
         self._open = self._open | {sink} if open else self._open - {sink}
         self._apply()
 
@@ -115,7 +115,7 @@ class Twin(Assertions):
 
     def _settings(self) -> dict[str, int]:
         """The RTL's inputs for these surroundings; `rtl/common/protection.v` gives the bits."""
-        board, power, part = self._engine.board, self._power, self._chip.model
+        board, power, part = self._engine.board, self._power, self._chip._model
         lock_out, trip = power.lock_out.at(board.corner), power.thermal_trip.at(board.corner)
         junction = self._ambient if self._junction is None else self._junction
         comparators = (

@@ -63,7 +63,7 @@ module pwm_meter #(
   always @(posedge clk_i) begin
     high_q <= counting && !close ? high : 0;
     if (!run_i) {quiet_q, resting_q} <= 2'b10;
-    else if (close) {quiet_q, resting_q} <= {pin_i || !moved, quiet_q && !moved};
+    else if (close) {quiet_q, resting_q} <= {1'b1, quiet_q && !moved};
     else if (moved) {quiet_q, resting_q} <= 2'b00;
   end
 endmodule

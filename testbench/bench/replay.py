@@ -11,8 +11,8 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from ledtwin.captures.writers import write_csv, write_sr
 from ledtwin.playback import replay
+from testbench.captures.writers import write_csv, write_sr
 from testbench.playback.recordings import IDLE, changes, write
 
 EDGES = 50_000

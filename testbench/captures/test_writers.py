@@ -3,8 +3,8 @@ import subprocess
 import pytest
 
 from ledtwin.captures import CaptureError
-from ledtwin.captures.writers import write_csv, write_sr
 from testbench.captures.samples import CHANGES, LOGIC_2, load
+from testbench.captures.writers import write_csv, write_sr
 from testbench.support import need
 
 

@@ -4,6 +4,7 @@ import linecache
 
 import pytest
 
+from testbench import waveforms
 from testbench.checker.signals import NS, only, rules
 from testbench.waveforms import US, pulses, sempulse
 
@@ -22,8 +23,8 @@ def case(mark, rule, limit, beyond, waveform):
 
 
 def play(bench, waveform):
-    [chip] = bench.engine.board.chips.values()
-    bench.host.pin(chip.model.pins[0]).play(waveform)
+    [chip] = bench._engine.board.chips.values()
+    bench.host.pin(chip._model.pins[0]).play(waveform)
 
 
 @pytest.mark.parametrize(
@@ -147,3 +148,15 @@ def test_the_level_is_not_guessed_after_a_brown_out(bench):
     play(bench, ENABLE + pulses(5, rest=MS))
     assert [transfer.level for transfer in bench.transfers[1:]] == [27, None]
     assert rules(bench) == []
+
+
+def test_a_stall_in_the_last_write_of_a_run_is_reported_as_it_closes(make_bench):
+    with make_bench("sc657", waive="reserved-code") as bench:
+        bench.host.pin("SPIF").play([(1, 1e-3)])
+        bench.inject.stall(edge=6, seconds=600e-6)
+        bench.host.pin("SPIF").play(waveforms.sempulse(5, 3))
+        assert bench.violations == []
+    (found,) = bench.violations
+    assert found.rule == "lone-address"
+    assert "tHI allows 250 µs" in found.message
+    assert "wrote 2 to register 2" in found.message

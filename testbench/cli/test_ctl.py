@@ -18,7 +18,7 @@ def ctl(capsys):
 
     def run(words):
         try:
-            status = main(["ctl", *words.split()])
+            status = main(["ctl", "--chip", *words.split()])
         except SystemExit as stop:
             status = stop.code
         return status, *capsys.readouterr()

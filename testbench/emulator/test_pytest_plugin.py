@@ -132,6 +132,7 @@ def test_a_run_that_does_not_use_it_loads_nothing_else(run):
         def test_it():
             ours = ("ledtwin", "ledchips", "cocotb", "pyftdi")
             loaded = {name for name in sys.modules if name.partition(".")[0] in ours}
-            assert loaded == {"ledtwin", "ledtwin.pytest_plugin", "ledtwin.fpga", "ledtwin.fpga.plugin"}
+            plugins = {"ledtwin.pytest_plugin", "ledtwin.fpga.plugin"}
+            assert loaded == {"ledtwin", "ledtwin.fpga", *plugins}
         """
     ).assert_outcomes(passed=1)

@@ -120,9 +120,9 @@ class Netlist:
         self._closing = False
         self._thread = threading.Thread(target=self._serve, daemon=True)
 
-        self.engine = Engine(Board([part]), self)
-        self.host = SimulatedHost(self.engine)
-        self._levels = self.engine.driven
+        self._engine = Engine(Board([part]), self)
+        self.host = SimulatedHost(self._engine)
+        self._levels = self._engine.driven
         self._pass(10_000)
         self._thread.start()
 

@@ -113,7 +113,7 @@ def test_sda_is_open_drain_and_valid_within_900_ns(wire_up, part, address):
         """The level of SDA 0.9 µs after SCL falls. The host holds its data for 0 ns."""
         scl.set(0)
         sda.play([(bit, 0.9e-6)])
-        level = netlist.engine.lines >> 1 & 1
+        level = netlist._engine.lines >> 1 & 1
         scl.play([(0, 0.4e-6), (1, 1.21e-6)])
         return level
 

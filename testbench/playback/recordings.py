@@ -2,7 +2,7 @@
 
 import subprocess
 
-from ledtwin.captures.writers import write_csv
+from testbench.captures.writers import write_csv
 from testbench.support import need
 
 ACK, NACK = 0, 1

@@ -21,7 +21,7 @@ def test_transfers_equal_sigroks_and_our_chips_stay_silent(name, addresses):
     result = replay(path, "sc627a", "sc614")
     assert len(result.transfers) == addresses
     assert summary(result.transfers) == sigrok_transfers(path)
-    assert not any(any(transfer.pulls) for transfer in result.transfers)
+    assert not any(any(transfer._pulls) for transfer in result.transfers)
     assert (result.violations, result.mismatches, result.ok) == ([], [], True)
 
 

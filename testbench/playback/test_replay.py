@@ -3,10 +3,10 @@ import dataclasses
 import pytest
 
 from ledtwin.board import Board
-from ledtwin.captures.writers import write_sr
 from ledtwin.playback import replay
 from ledtwin.playback.ends import Ends
 from ledtwin.playback.mismatches import find_mismatches
+from testbench.captures.writers import write_sr
 from testbench.playback.recordings import (
     ACK,
     IDLE,
@@ -54,7 +54,7 @@ def test_each_difference_from_the_recorded_chip_is_one_mismatch(tmp_path):
     )
     assert not result.ok
 
-    foreign = dataclasses.replace(result.transfers[-1], pulls=(1, 0))
+    foreign = dataclasses.replace(result.transfers[-1], _pulls=(1, 0))
     (spoke,) = find_mismatches(Board(["sc627a"]), [foreign])
     assert (spoke.kind, spoke.address, spoke.chip) == ("out-of-turn", 0x22, None)
 

@@ -8,8 +8,8 @@ import pytest
 from ledchips import CAT3614, SC614, SC627A, SC656, SC657
 from ledtwin import Bench
 from ledtwin.captures import open_capture
-from ledtwin.captures.writers import write_csv, write_sr
 from ledtwin.playback import replay
+from testbench.captures.writers import write_csv, write_sr
 from testbench.playback.recordings import sigrok_transfers
 from testbench.support import need
 

@@ -43,7 +43,7 @@ def _call(function):
         for name, parameter in inspect.signature(function).parameters.items()
         if name != "self" and not name.startswith("_")
     ]
-    return re.sub(r"<function [^>]*>", "...", str(inspect.Signature(parameters)))
+    return str(inspect.Signature(parameters))
 
 
 def _members(label, cls):

@@ -125,4 +125,4 @@ def test_the_demo_and_the_readmes_test_run(repository, request, source):
     }.items():
         refused = user("ledtwin", *command)
         assert (refused.returncode, refused.stderr.count("\n")) == (2, 1), refused.stderr
-        assert f"`{extra}` extra" in refused.stderr
+        assert f"ledtwin[{extra}]" in refused.stderr

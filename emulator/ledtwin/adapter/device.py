@@ -2,7 +2,8 @@
 
 import errno
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from usb.core import USBError, USBTimeoutError
@@ -122,13 +123,24 @@ class Device:
         while self._tasks and self._usb_free < until:
             self._pads.play(self._usb_free)
             task = self._tasks.popleft()
-            self._in_task = True
-            try:
+            with self.in_thread():
                 if task():
                     self._tasks.append(task)
-            finally:
-                self._in_task = False
         self._pads.play(until)
+
+    @contextmanager
+    def in_thread(self) -> Iterator[None]:
+        """Transfers made here block only their own thread, so they move nobody else's time."""
+        self._in_task = True
+        try:
+            yield
+        finally:
+            self._in_task = False
+
+    @property
+    def busy_for(self) -> int:
+        """Nanoseconds until the latest transfer completes."""
+        return max(0, self._usb_free - self._pads.now)
 
     def power_off(self) -> None:
         self.processor.set_mode(0, 0, self._pads.now)

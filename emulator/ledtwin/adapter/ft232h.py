@@ -33,7 +33,7 @@ class VirtualFT232H:
     ) -> None:
         if not 1e-6 <= latency <= 0.1:
             raise ValueError(f"a USB latency is from 1e-6 to 0.1 seconds, not {latency!r}")
-        self._engine = bench.engine
+        self._engine = bench._engine
         lines: dict[int, int] = {}
         for name, pin in (wires or {}).items():
             if name in ("SCL", "SDA"):
@@ -43,16 +43,16 @@ class VirtualFT232H:
                 raise ValueError(f"{name} is wired to two of the adapter's pins")
         self._device = Device(Pads(self._engine, lines), self._model, latency)
         self._exit = contextlib.ExitStack()
-        self.backend = Backend(self._device, permitted)
+        self._backend = Backend(self._device, permitted)
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
-            stack.enter_context(installed(self.backend))
+            stack.enter_context(installed(self._backend))
             # Simulated time waits for no thread, so the PWM feeder runs as that time passes.
             stack.enter_context(mock.patch.object(feeder, "start", self._device.adopt))
             stack.enter_context(mock.patch.object(self._engine, "background", self._pass_time))
             self._exit = stack.pop_all()
-        self.backend.plugged = True
+        self._backend.plugged = True
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -61,10 +61,10 @@ class VirtualFT232H:
 
     def unplug(self) -> None:
         """Pull the USB cable. Queued commands are lost, and transfers fail."""
-        with self.backend.lock:
-            self.backend.plugged = False
+        with self._backend.lock:
+            self._backend.plugged = False
             self._device.power_off()
 
     def _pass_time(self, until: int) -> None:
-        with self.backend.lock:
+        with self._backend.lock:
             self._device.pass_time(until - self._engine.now)

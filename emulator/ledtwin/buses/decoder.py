@@ -94,6 +94,9 @@ class Decoder(ABC):
     def advance(self, now: int) -> None:
         """Every change before `now` has been fed."""
 
+    def finish(self, now: int) -> None:  # noqa: B027
+        """The host will say no more. A capture that merely ends is not finished."""
+
     @abstractmethod
     def unfinished(self, now: int) -> list[Transfer]:
         """What is under way, and has not yet gone to `on_transfer`."""

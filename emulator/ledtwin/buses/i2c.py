@@ -253,7 +253,7 @@ class I2CDecoder(Decoder):
             acked=acked,
             data=data,
             acks=tuple([not bits & 1 for bits in rest]),
-            pulls=tuple(self._pulls),
+            _pulls=tuple(self._pulls),
             repeated=self._repeated,
             finished=finished,
         )

@@ -70,7 +70,7 @@ class SemPulseDecoder(WireDecoder):
 
     def _settle_doubts(self, in_step: bool) -> None:
         for write in self._doubted:
-            write.certain = in_step
+            write._certain = in_step
             self.on_transfer(write)
         self._doubted = []
 
@@ -112,7 +112,7 @@ class SemPulseDecoder(WireDecoder):
                 text=f"write {count - 1} to register {address}",
                 register=address,
                 value=count - 1,
-                certain=self._aligned,
+                _certain=self._aligned,
             )
             if self._whole and not self._aligned and len(self._doubted) < _MOST_DOUBTED:
                 self._doubted.append(write)
@@ -163,11 +163,17 @@ class SemPulseDecoder(WireDecoder):
             what = f"{self._pin} stayed high for only {{}} after too long an address"
             self.on_fault(breach(timing.bus_reset, rose, fell, what))
 
+    def finish(self, now: int) -> None:
+        self._leave_address("The run ended after", now)
+
+    def _leave_address(self, how: str, time: int) -> None:
+        if self._address is not None and self._aligned and not self._overdue:
+            message = f"{how} address {self._address}, which had no data."
+            self._suspect_stall(Fault(LONE_ADDRESS, self._began, time, self._rose, message))
+
     def _shut_down(self) -> None:
         self._settle_doubts(self._address is None)
-        if self._address is not None and self._aligned and not self._overdue:
-            message = f"A shutdown followed address {self._address}, which had no data."
-            self._suspect_stall(Fault(LONE_ADDRESS, self._began, self._fell, self._rose, message))
+        self._leave_address("A shutdown followed", self._fell)
         for transfer in self.unfinished(self._fell):
             self.on_transfer(transfer)
         self._count, self._address = 0, None

@@ -28,7 +28,7 @@ class I2CTransfer(Transfer):
     acked: bool
     data: bytes  # whole bytes only, with any that follow a NACK
     acks: tuple[bool, ...]  # of each data byte
-    pulls: tuple[int, ...]  # for the address and each data byte, nine bits: 1 where a chip pulled
+    _pulls: tuple[int, ...]  # for the address and each data byte, nine bits: 1 where a chip pulled
     repeated: bool  # it began with a repeated START
     finished: bool  # False while it is still under way
 
@@ -37,7 +37,7 @@ class I2CTransfer(Transfer):
 class SemPulseWrite(Transfer):
     register: int
     value: int
-    certain: bool  # False where a capture may have begun in mid-write
+    _certain: bool  # False where a capture may have begun in mid-write
 
 
 @dataclass(slots=True, kw_only=True)

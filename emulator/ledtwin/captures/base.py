@@ -7,6 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
 
+from ledtwin.errors import LedtwinError
+
 NS = 10**9  # nanoseconds in a second
 MAX_BYTES = 4 << 30  # of a file, and of the samples that a .sr file expands to
 MAX_CHANGES = 20_000_000
@@ -20,7 +22,7 @@ _RATE = re.compile(r"(\d{1,12}(?:[.,]\d{1,12})?(?:e\d)?)\s*([kmg]?)(?:hz|s/s|sa/
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
 
-class CaptureError(ValueError):
+class CaptureError(LedtwinError, ValueError):
     """A capture is damaged, ambiguous or too large, or lacks a channel."""
 
 

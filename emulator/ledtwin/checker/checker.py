@@ -134,6 +134,13 @@ class Checker:
         self.catch_up(now)
         self.ledger.raise_errors()
 
+    def finish(self, now: int) -> None:
+        """The run is over, so what was left half said never will be finished."""
+        __tracebackhide__ = True
+        for decoder, _ in self._decoders:
+            decoder.finish(now)
+        self.settle(now)
+
     def catch_up(self, now: int) -> None:
         """Like `settle`, but it leaves errors for the next `settle` to raise."""
         self._now = now
@@ -152,7 +159,7 @@ class Checker:
     def surround(self, chip: str, now: int, vin: float | None, open_sinks: Collection[str]) -> None:
         """A chip's supply and its sinks without an LED, from now on. None is not judged."""
         self._loads[chip].surround(now, vin, open_sinks)
-        if vin is None or vin < self._board.chip(chip).model.power.lock_out.at(self._board.corner):
+        if vin is None or vin < self._board.chip(chip)._model.power.lock_out.at(self._board.corner):
             for decoder, owner in self._decoders:
                 if isinstance(decoder, EZDimDecoder) and owner and owner.name == chip:
                     decoder.lose_count()
@@ -176,7 +183,7 @@ class Checker:
 
     def _take(self, chip: WatchedChip, transfer: Transfer) -> None:
         _name(chip, transfer)
-        if isinstance(transfer, SemPulseWrite) and transfer.certain:
+        if isinstance(transfer, SemPulseWrite) and transfer._certain:
             chip.check_write(transfer.register, transfer.value, ns(transfer.time), ns(transfer.end))
         self._record(transfer)
 

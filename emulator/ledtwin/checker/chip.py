@@ -32,7 +32,7 @@ class WatchedChip:
     ) -> None:
         self.name = name
         self.chip = board.chip(name)
-        self.part = self.chip.model
+        self.part = self.chip._model
         self.bits = {pin: board.pins[f"{name}.{pin}"] for pin in self.part.pins}
         self.mask = sum(1 << bit for bit in self.bits.values())
         if self.chip.address is not None:

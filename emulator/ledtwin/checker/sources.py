@@ -17,7 +17,7 @@ _CALLS_KEPT = 1000
 
 
 @lru_cache(maxsize=1024)
-def _is_users(module: str, file: str) -> bool:
+def is_users(module: str, file: str) -> bool:
     if module == "__main__":  # unless it is one of the commands that run the user's code
         path = Path(file)
         return not {path.stem, path.parent.name if path.stem == module else ""} & _LIBRARIES
@@ -29,7 +29,7 @@ def caller() -> Place | None:
     frame: FrameType | None = sys._getframe(1)
     while frame is not None:
         file = frame.f_code.co_filename
-        if _is_users(str(frame.f_globals.get("__name__")), file):
+        if is_users(str(frame.f_globals.get("__name__")), file):
             return file, frame.f_lineno
         frame = frame.f_back
     return None

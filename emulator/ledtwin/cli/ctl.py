@@ -83,8 +83,10 @@ class _AddStep(argparse.Action):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "example: ledtwin ctl sc627a --backlight 12 --flash 500 0.1 --dump"
-    parser.add_argument("chip", help="a part and its board options, as in sc614,asel=1")
+    parser.epilog = "example: ledtwin ctl --chip sc627a --backlight 12 --flash 500 0.1"
+    parser.add_argument(
+        "--chip", required=True, help="a part and its board options, as in sc614,asel=1"
+    )
     parser.add_argument(
         "--url", help="an adapter, such as ftdi://ftdi:232h/1 (default: the emulator)"
     )
@@ -134,7 +136,7 @@ def _on_adapter(args: argparse.Namespace, driver: type[Driver], keywords: dict[s
         keywords[pins[pin].name] = None
     with ledchips.FtdiHost(args.url, pins=wires) as host:
         _perform(driver(host, **keywords), host, args.steps)
-    if driver.NEEDS_PWM and args.steps[-1][0] not in ("--wait", "--off"):
+    if driver._NEEDS_PWM and args.steps[-1][0] not in ("--wait", "--off"):
         print("The adapter's PWM ends with this command; --wait keeps it.", file=sys.stderr)
 
 
@@ -158,7 +160,7 @@ def _perform(light: Driver, host: Host, steps: Sequence[Step]) -> None:
             host.sleep(*arguments)
         elif option == "--dump":
             assert isinstance(light, RegisterDriver)
-            for address, register in enumerate(light.REGISTERS):
+            for address, register in enumerate(light._REGISTERS):
                 value = _call(light, option, [address])
                 print(f"0x{address:02X} = 0x{value:02X}  {register.name}")
         else:

@@ -47,7 +47,7 @@ def _extra(extra: str) -> str:
     try:
         return ", ".join(f"{name} {version(name)}" for name in needed)
     except PackageNotFoundError:
-        raise LedtwinError(f"for {_EXTRAS[extra]}: pip install {' '.join(needed)}") from None
+        raise LedtwinError(f"for {_EXTRAS[extra]}: pip install 'ledtwin[{extra}]'") from None
 
 
 def _program(names: tuple[str, ...], package: str, use: str) -> str:

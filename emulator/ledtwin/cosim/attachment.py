@@ -123,8 +123,8 @@ async def attach(
         )
         try:
             yield rig
-            rig.engine.settle()
+            rig._finish()
         finally:
-            rig.engine.close()
+            rig._engine.close()
     finally:
         draining.cancel()

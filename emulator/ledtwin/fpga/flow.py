@@ -105,7 +105,7 @@ def build(design: Design, *, mhz: float = TARGET_MHZ, keep: Path | None = None) 
 
 
 def _write_sources(design: Design, folder: Path) -> list[str]:
-    sources = {path.name: path.read_bytes() for path in source_files(design.chip.model)}
+    sources = {path.name: path.read_bytes() for path in source_files(design.chip._model)}
     sources[f"{TOP}.v"] = top_module(design.chip, design.wires, design.corner).encode()
     for name, content in sources.items():
         (folder / name).write_bytes(content)

@@ -120,7 +120,7 @@ def _obstacle(
 ) -> str | None:
     if len(chips) > 1:
         return f"simulation: it has {len(chips)} chips, and a stand-in is one"
-    if chips[0].model is not loaded.part:
+    if chips[0]._model is not loaded.part:
         return f"the {chips[0].part}, and the FPGA holds the {loaded.part.name}"
     if corner != loaded.corner:
         return f"corner {corner}, and the FPGA was built at {loaded.corner}"
@@ -133,7 +133,7 @@ def _open_adapter(config: pytest.Config, chip: "Chip") -> AbstractContextManager
     from ledchips import FtdiHost
     from ledtwin.fpga.pins import adapter_pins
 
-    pins = adapter_pins(chip.model)
+    pins = adapter_pins(chip._model)
     try:
         for wire in config.getoption("ledtwin_wire"):
             pin, _, line = wire.partition("=")

@@ -26,7 +26,7 @@ def chip_on_board(status: Status, wanted: str | Chip | None) -> Chip:
     if wanted is None:
         return Chip(status.part.name, None, **status.straps)
     chip = wanted if isinstance(wanted, Chip) else Chip(wanted)
-    if chip.model is not status.part:
+    if chip._model is not status.part:
         raise FpgaError(f"the FPGA holds the {status.part.name}, not the {chip.part}")
     return chip
 
@@ -68,7 +68,7 @@ class StandInChip(Twin):
         absent, sense, opened = (
             settings[chip_setting(board, chip.name, key)] for key in ("absent", "sense", "open")
         )
-        straps = pack_straps(chip.model, chip.options)
+        straps = pack_straps(chip._model, chip.options)
         self._sampler.link.ask(Controls(sense | ABSENT * absent, opened, straps))
 
     def _follow_pump(self) -> None:
@@ -155,7 +155,7 @@ class StandIn:
         self._chip.present = True
 
     def __getattr__(self, name: str) -> NoReturn:
-        if not name.startswith("_") and (hasattr(Rig, name) or name in ("inject", "engine")):
+        if not name.startswith("_") and (hasattr(Rig, name) or name == "inject"):
             _needs_simulation(f"bench.{name}", "a stand-in has no checker, player or recorder")
         raise AttributeError(f"'StandIn' object has no attribute {name!r}")
 

@@ -32,7 +32,7 @@ def _instance(
 
 
 def top_module(chip: Chip, wires: list[Wire], corner: str) -> str:
-    part = chip.model
+    part = chip._model
     pads = {wire.use[:2]: "!" * wire.use.active_low + wire.port for wire in wires}
     sinks, pins, straps = len(part.sinks), len(part.pins), strap_places(part)
     outputs = {"regs": len(part.registers), "ldos": len(part.ldos), "sinks": 2 * sinks}
@@ -96,7 +96,7 @@ def _leds(chip: Chip, wires: list[Wire]) -> list[str]:
     leds = [wire for wire in wires if wire.use.role == "led"]
     text = []
     for slot in sorted({led.use.slot for led in leds}):
-        step = chip.model.step(chip.model.sinks[slot], chip.options)
+        step = chip._model.step(chip._model.sinks[slot], chip.options)
         full = math.ceil(math.log2(FULL_BRIGHTNESS_MA / step))
         ports = {
             "clk_i": "clk",

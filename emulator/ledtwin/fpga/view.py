@@ -60,5 +60,5 @@ def as_table(values: dict[str, Any], chip: Chip, footer: str) -> Table:
     for ldo, volts in values["voltages"].items():
         table.add_row(ldo, f"{volts:g} V")
     for address, value in enumerate(values["registers"]):
-        table.add_row(f"0x{address:02X}", f"0x{value:02X}", chip.model.registers[address].name)
+        table.add_row(f"0x{address:02X}", f"0x{value:02X}", chip._model.registers[address].name)
     return table

@@ -35,7 +35,7 @@ def replay(
     corner: str = "typ",
     waive: str | Iterable[str] = (),
     simulator: str = "icarus",
-    progress: Callable[[str, float], None] = lambda stage, share: None,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Replay:
     """Play a sigrok .sr, VCD or CSV capture into these chips.
 
@@ -50,6 +50,7 @@ def replay(
     """
     if not chips:
         raise ValueError('name the chip to play the capture into, as in replay(path, "sc627a")')
+    progress = progress or (lambda stage, share: None)
     board, waived = Board(chips, corner), check_rules(waive)
     rate = None if sample_rate is None else parse_rate(str(sample_rate))
     if sample_rate is not None and rate is None:
@@ -65,7 +66,7 @@ def replay(
         ends = Ends()
         ends.begin(board, wiring.mask, words.first, words)
         with Bench(*chips, strict=False, corner=corner, simulator=simulator) as bench:
-            engine = bench.engine
+            engine = bench._engine
             checker = Checker(
                 board, engine.trace, resolution=spool.period / NS, start=LEAD_IN, kept=None
             )

@@ -25,7 +25,7 @@ class Ends:
     def begin(self, board: Board, captured: int, first: int, changes: Iterable[Change]) -> None:
         """`captured` has the lines that the capture holds, and `changes` can be read again."""
         for name, chip in board.chips.items():
-            timing, bit = chip.model.timing, board.line(f"{name}.{chip.model.pins[0]}")
+            timing, bit = chip._model.timing, board.line(f"{name}.{chip._model.pins[0]}")
             if not isinstance(timing, I2CTiming | SemPulseTiming | EZDimTiming):
                 # No lead-in: time at a PWM's first level would count towards its duty.
                 self.notes.append(f"{name} is taken to start off, so its currents rise from 0.")
@@ -50,8 +50,8 @@ class Ends:
         """The file stops at its last change, as Logic 1's do, and not where the capture did."""
         self.tail = _SETTLE
         for name, chip in board.chips.items():
-            high = last >> board.line(f"{name}.{chip.model.pins[0]}") & 1
-            if high and isinstance(chip.model.timing, SemPulseTiming | EZDimTiming):
+            high = last >> board.line(f"{name}.{chip._model.pins[0]}") & 1
+            if high and isinstance(chip._model.timing, SemPulseTiming | EZDimTiming):
                 self.tail = _RUN_ON
         self.notes.append(
             f"The file ends on an edge. Its last levels were held for {quantity(self.tail / 1e9)}."

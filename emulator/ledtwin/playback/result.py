@@ -102,7 +102,9 @@ class Replay:
                 if isinstance(each, I2CTransfer)
             ],
             "commands": [
-                asdict(each) for each in self.transfers if not isinstance(each, I2CTransfer)
+                {key: value for key, value in asdict(each).items() if not key.startswith("_")}
+                for each in self.transfers
+                if not isinstance(each, I2CTransfer)
             ],
             "violations": [
                 _fields(each, "rule severity time chip measured limit count message")

@@ -122,7 +122,7 @@ def wire(board: Board, capture: Capture, given: Mapping[str, str]) -> Wiring:
             columns[bit], owners[found[0]] = found[0], pin
     _require(board, capture, columns)
     enables = [
-        board.line(f"{name}.{chip.model.pins[0]}")
+        board.line(f"{name}.{chip._model.pins[0]}")
         for name, chip in board.chips.items()
         if chip.address is not None
     ]
@@ -157,7 +157,7 @@ def _require(board: Board, capture: Capture, columns: dict[int, int]) -> None:
         raise capture.error(f"SCL and SDA cannot both be {quote(capture.channels[columns[0]])}")
     for chip in board.chips.values():
         if chip.address is None:
-            needs.append([f"{chip.name}.{pin}" for pin in chip.model.pins])
+            needs.append([f"{chip.name}.{pin}" for pin in chip._model.pins])
     for choices in needs:
         lines = [board.line(pin) for pin in choices]
         if not any(bit in columns for bit in lines):

@@ -3,6 +3,7 @@
 import errno
 import json
 from array import array
+from contextlib import nullcontext
 from types import SimpleNamespace
 from typing import Any, Self
 from unittest import mock
@@ -27,21 +28,19 @@ class RemoteFT232H(VirtualFT232H):
 
     @property
     def busy_for(self) -> int:
-        """Nanoseconds until the latest transfer completes."""
-        return max(0, self._device._usb_free - self._device._pads.now)
+        return self._device.busy_for
 
     def call(self, payload: bytes) -> bytes:
         """Do what `guest/sitecustomize.py` asks of the back end."""
         request = json.loads(payload)
         arguments = [self._argument(value) for value in request["arguments"]]
         if not request["feeder"]:
-            places = ((f, line) for m, f, line in request["stack"] if sources._is_users(m, f))
+            places = ((f, line) for m, f, line in request["stack"] if sources.is_users(m, f))
             self.caller = next(places, None)
-        # The feeder's thread blocks alone, so its transfers do not move everyone's time.
-        self._device._in_task = request["feeder"]
         answer: dict[str, Any]
         try:
-            result = getattr(self.backend, request["name"])(*arguments)
+            with self._device.in_thread() if request["feeder"] else nullcontext():
+                result = getattr(self._backend, request["name"])(*arguments)
         except USBError as error:
             answer = {"error": type(error).__name__, "details": [error.strerror, None, error.errno]}
         except (IndexError, NotImplementedError) as error:
@@ -51,8 +50,6 @@ class RemoteFT232H(VirtualFT232H):
         else:
             buffers = [bytes(value[:result]) for value in arguments if isinstance(value, array)]
             answer = {"result": result, "buffer": b"".join(buffers).hex()}
-        finally:
-            self._device._in_task = False
         return json.dumps(answer, default=_plain).encode()
 
     def _argument(self, value: object) -> object:

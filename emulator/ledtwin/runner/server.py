@@ -29,7 +29,7 @@ class Server:
         self.used: set[Kind] = set()
         self._bench = bench
         self._adapter = adapter
-        self._start = bench.engine.now
+        self._start = bench._engine.now
         self._page = Page(folder / "page", (folder / DEVICE.name).stat())
         self._listener = socket.socket(socket.AF_UNIX)
         self._listener.bind(str(folder / "socket"))
@@ -76,7 +76,7 @@ class Server:
 
     @property
     def _now(self) -> int:
-        return self._bench.engine.now - self._start
+        return self._bench._engine.now - self._start
 
     @property
     def _hungry_at(self) -> int:
@@ -93,7 +93,7 @@ class Server:
 
     def _run_to(self, target: int) -> None:
         if target > self._now:
-            self._bench.engine.wait(target - self._now)
+            self._bench._engine.wait(target - self._now)
 
     def _catch_up(self) -> None:
         """Let the time pass that the program has spent reading clocks."""

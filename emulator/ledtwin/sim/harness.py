@@ -35,7 +35,7 @@ def signature(board: Board) -> int:
 
 def source_files(board: Board) -> list[Path]:
     """What the board's module needs beside itself. The first file sets the time scale."""
-    return sim_files() + rtl_files(chip.model for chip in board.chips.values())
+    return sim_files() + rtl_files(chip._model for chip in board.chips.values())
 
 
 def board_module(board: Board, inputs: dict[int, str] | None = None) -> str:
@@ -100,7 +100,7 @@ def _record(channel: int, value: str, width: int, when: str | None = None) -> st
 
 
 def _chip(board: Board, label: str, chip: Chip) -> list[str]:
-    part = chip.model
+    part = chip._model
     settings = {"sense": 5, "open": len(part.sinks), **{s.name: s.bits for s in part.straps}}
     channels = {n: channel for n, channel in enumerate(board.channels) if channel.chip == chip.name}
     outputs = {"busy": 1, "horizon": 32}
