@@ -136,3 +136,13 @@ def test_a_cache_that_cannot_be_made_says_what_to_do(cache):
     cache.touch()
     with pytest.raises(SimulatorError, match="set LEDTWIN_CACHE"):
         Bench("cat3614")
+
+
+def test_a_build_outlives_the_link_through_which_icarus_was_first_found(cache, tmp_path):
+    prefix = icarus.find().parent.parent
+    (tmp_path / "link").symlink_to(prefix)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(tmp_path / "link" / "bin"), prepend=os.pathsep)
+        exec(WORKS)
+    (tmp_path / "link").unlink()
+    exec(WORKS)

@@ -29,9 +29,9 @@ def install_command(package: str, brew: str | None = None) -> str:
 
 
 def identity(program: Path) -> bytes:
-    """Changes when the program does, without the cost of running it."""
+    """Changes when the program does, or the path to it, which a build may have in it."""
     status = program.stat()
-    return f"{program.resolve()} {status.st_size} {status.st_mtime_ns}".encode()
+    return f"{program} {program.resolve()} {status.st_size} {status.st_mtime_ns}".encode()
 
 
 def compile_with(
