@@ -54,8 +54,9 @@ def test_later_steps_take_100_nanoseconds(cat, play):
 
 
 def test_an_edge_inside_the_set_up_time_is_ignored(cat, play):
-    play([(1, 9.5 * US), *pulses(1, rest=100 * US)])
-    assert cat.history("LED1") == []
+    for phase in PHASES:
+        play([(0, 1.5e-3 + phase), (1, 10 * US - 2.02 * CYCLE), *pulses(1, rest=100 * US)])
+        assert cat.currents["LED1"] == 0
 
 
 @pytest.mark.parametrize("corner", ["min", "typ", "max"])

@@ -110,7 +110,7 @@ def test_it_is_deaf_until_ten_has_passed(chip, bench, host):
 
 @pytest.mark.chips(corner="min")
 def test_the_fastest_chip_answers_at_once(bench, ledtwin_chips):
-    bench.host.pin("EN").play([(1, 2 * US)])
+    bench.host.pin("EN").play([(1, US)])
     assert I2CLines(bench).write(TARGETS[ledtwin_chips[0]].address)
 
 
@@ -214,3 +214,25 @@ def test_it_stops_sending_after_a_nack(chip, bench, host):
     bus.start()
     bus.send(chip.address << 1 | 1)
     assert [bus.receive(ack=True), bus.receive(ack=False), bus.receive()] == [0, 0, 0xFF]
+
+
+@pytest.mark.parametrize("width", [150e-9, 300e-9])
+def test_dips_of_sda_shorter_than_the_bridge_are_no_start_however_many(chip, bench, width):
+    bus = I2CLines(bench)
+    for value, gap in enumerate([170e-9, 250e-9, 340e-9, 420e-9, 500e-9], start=0x8A):
+        bus.start()
+        bus.send(chip.address << 1, chip.wide)
+        bus.bits(1)
+        bench.play([({"SDA": 0}, width), ({"SDA": 1}, gap)] * 8)
+        bus.bits(*(value >> shift & 1 for shift in range(6, -1, -1)), 1)
+        bus.stop()
+        assert chip.twin.registers[chip.wide] == value
+
+
+def test_a_stop_forced_over_its_acknowledge_makes_it_let_go(chip, bench):
+    bus = I2CLines(bench)
+    bus.start()
+    bus.send(chip.address << 1)
+    bench.inject.stuck("SDA", 1)
+    bench.inject.stuck("SDA", None)
+    assert bench.level("SDA") == 1

@@ -144,3 +144,19 @@ def test_a_short_limits_the_current_until_it_is_cleared(lit):
     assert limit < lit.chip.battery_current < limit + 6
     lit.chip.short_output(False)
     assert (lit.chip.currents, faults(lit.chip)) == (lit.currents, [])
+
+
+def test_a_healthy_chip_shows_no_other_state(lit):
+    assert [name for name, value in lit.chip.state.items() if value] == ["enabled", "awake"]
+
+
+def test_a_lock_out_acts_without_waiting_for_the_clock(lit, bench):
+    board, moment = bench._engine.board, bench._engine.now
+    lit.chip.vin = 0
+    late = {
+        board.channels[channel].kind
+        for time, channel, _ in bench._engine.trace.events()
+        if time > moment
+    }
+    assert dark(lit.chip)
+    assert late <= {"register"}

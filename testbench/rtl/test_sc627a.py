@@ -209,3 +209,9 @@ def test_a_fade_and_the_safety_timer_run_side_by_side(lit, write, host):
     host.sleep(2)
     assert gaps(lit.history("FL")) == pytest.approx([1], abs=US)
     assert gaps(lit.history("BL1")[1:]) == pytest.approx([32e-3] * 30, abs=2e-9)
+
+
+def test_flen_low_rearms_a_flash_whose_timer_was_turned_off_too_late(timed_out, write, host):
+    write(FLASH, FLASH_500_MA)
+    host.pin("FLEN").play([(0, US), (1, US)])
+    assert timed_out.currents["FL"] == 500

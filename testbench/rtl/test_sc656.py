@@ -127,3 +127,26 @@ def test_a_settled_chip_records_nothing_more(sc656, host):
     settled = len(sc656.history("BL7"))
     host.sleep(24 * 3600)
     assert len(sc656.history("BL7")) == settled
+
+
+@pytest.mark.parametrize(("duty", "window"), [(0.5, 1.9e-3), (1, 5.2e-3)])
+def test_the_first_step_follows_one_window_and_one_period_of_the_filter(sc656, host, duty, window):
+    host.pin("ENM").pwm(20_000, duty)
+    host.sleep(10e-3)
+    period = -0.125 * math.log(1 - 1 / 64)
+    assert sc656.history("BL7")[0][0] == pytest.approx(window + period, abs=60 * US)
+
+
+@pytest.mark.parametrize("after", [20.2e-3, 20.8e-3, 21.8e-3])
+def test_a_steady_high_after_pwm_reaches_full_scale(sc656, host, after):
+    host.pin("ENM").pwm(1000, 0.5)
+    host.sleep(after)
+    host.pin("ENM").play([(1, 2)])
+    assert sc656.currents["BL7"] == 20
+
+
+@pytest.mark.parametrize(("pin", "other"), [("ENM", "ENS"), ("ENS", "ENM")])
+def test_an_open_led_in_a_bank_that_is_off_is_no_fault(sc656, host, pin, other):
+    sc656.open_led(FULL[other][0])
+    host.pin(pin).play([(1, 0.1)])
+    assert not sc656.state["open_led"]
