@@ -59,6 +59,8 @@ class Driver(ABC):
     _NEEDS_PWM: ClassVar[bool] = False  # whether a level lasts only while the host keeps running
 
     def __init__(self, host: Host) -> None:
+        if not hasattr(host, "sleep"):
+            raise TypeError(f"a driver takes a Host, such as bench.host, not {host!r}")
         self._host = host
         self._enabled = False
 

@@ -47,8 +47,9 @@ class SC656(Driver):
         if bank not in (None, 0, 1, 2, 3):
             raise ValueError(f"bank is 0, 1, 2 or 3, not {bank!r}")
         self._banks = [_Bank(Line(host, enm, "enm"), _full_scale(r_isetm, "r_isetm"))]
+        self._ens = Line(host, ens, "ens")
         if r_isets is not None and bank != 0:
-            self._banks.append(_Bank(Line(host, ens, "ens"), _full_scale(r_isets, "r_isets")))
+            self._banks.append(_Bank(self._ens, _full_scale(r_isets, "r_isets")))
 
     def set_backlight(self, ma: float, *, wait: bool = False) -> float:
         """Light the main bank at 0 to 100 V / `r_isetm` each, and return the current set.
@@ -80,6 +81,8 @@ class SC656(Driver):
         main = self._banks[0].line
         if not main.tied:
             main.require()
+        if len(self._banks) == 1:
+            self._ens.park()  # an earlier program may have left it high
         for bank in self._banks:
             if bank.duty:
                 bank.line.modulate(_USUAL_HZ, 0)

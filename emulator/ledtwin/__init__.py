@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ledtwin.checker import Violation as Violation
     from ledtwin.checker import ViolationError as ViolationError
     from ledtwin.chip import Chip as Chip
+    from ledtwin.errors import DatasheetWarning as DatasheetWarning
     from ledtwin.errors import LedtwinError as LedtwinError
     from ledtwin.errors import SimulatorError as SimulatorError
     from ledtwin.fpga.stand_in import StandIn as StandIn
@@ -22,6 +23,7 @@ _HOMES = {
     "Bench": "bench",
     "CaptureError": "playback",
     "Chip": "chip",
+    "DatasheetWarning": "errors",
     "LedtwinError": "errors",
     "SimulatorError": "errors",
     "StandIn": "fpga.stand_in",

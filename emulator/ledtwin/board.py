@@ -101,9 +101,10 @@ class Board:
         return any(chip.address is not None for chip in self.chips.values())
 
     def chip(self, name: str) -> Chip:
-        if name not in self.chips:
+        chip = self.chips.get(name) or self.chips.get(str(name).lower())  # as a part may be typed
+        if chip is None:
             raise unknown("chip", name, list(self.chips))
-        return self.chips[name]
+        return chip
 
     def line(self, pin: str) -> int:
         """The bit number of a pin, given as "EN" or "right.EN"."""

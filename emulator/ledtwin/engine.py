@@ -1,7 +1,9 @@
 """Moves a board's pins and time, and tells watchers what came of it. Times are in nanoseconds."""
 
+import threading
 from array import array
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from ledchips.host import check_seconds
@@ -59,6 +61,8 @@ class Watcher(Protocol):
 class Engine:
     def __init__(self, board: Board, link: Link) -> None:
         self.board = board
+        # Held for each whole call of the user's, so that threads take turns.
+        self.lock: AbstractContextManager[object] = threading.RLock()
         self.trace = Trace(board)
         self.watchers: list[Watcher] = []
         self.driven = IDLE  # what the host has on the lines
@@ -121,10 +125,12 @@ class Engine:
         If a step misses its acknowledge, `on_nack` is played in place of the rest.
         """
         __tracebackhide__ = True
-        samples = self._samples = []
-        if steps and not self._play(mask, steps) and on_nack:
-            self._play(mask, on_nack)
-        self.settle()
+        with self.lock:
+            if steps and not self._play(mask, steps) and on_nack:
+                self._play(mask, on_nack)
+            self.poll()
+            samples, self._samples = self._samples, []
+            self.settle()
         return samples
 
     def settle(self) -> None:

@@ -1,4 +1,4 @@
-"""The exceptions that ledtwin raises on its own account."""
+"""The exceptions that ledtwin raises on its own account, and the mistakes that they name."""
 
 
 class LedtwinError(Exception):
@@ -7,6 +7,10 @@ class LedtwinError(Exception):
 
 class SimulatorError(LedtwinError, RuntimeError):
     """The simulator is missing, would not build or start, or has gone."""
+
+
+class DatasheetWarning(UserWarning):
+    """One of the checker's warnings, given as a strict bench closes."""
 
 
 class UnknownNameError(LedtwinError, KeyError, ValueError):
@@ -18,3 +22,28 @@ class UnknownNameError(LedtwinError, KeyError, ValueError):
 
 def unknown(kind: str, name: object, choices: list[str] | tuple[str, ...]) -> UnknownNameError:
     return UnknownNameError(f"unknown {kind} {name!r}; choose from {', '.join(choices) or 'none'}")
+
+
+class Named(dict[str, float]):
+    """A dict whose `KeyError` lists its keys."""
+
+    def __missing__(self, key: str) -> float:
+        raise unknown("output", key, list(self))
+
+
+class Sealed:
+    """Refuses to set a public name that it lacks, which would otherwise do nothing, silently."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name[0] != "_" and not hasattr(type(self), name):
+            members = ((key, getattr(type(self), key)) for key in dir(type(self)))
+            settable = [key for key, member in members if getattr(member, "fset", None)]
+            raise AttributeError(
+                f"{name} cannot be set here; "
+                + (
+                    f"these can: {', '.join(settable)}"
+                    if settable
+                    else "options go to Bench(...) and Chip(...)"
+                )
+            )
+        super().__setattr__(name, value)

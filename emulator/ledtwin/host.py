@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from ledchips.host import check_level, check_pwm
@@ -49,6 +50,16 @@ class SimulatedHost:
             ({bit: check_level(level) for bit, level in changes.items()}, nanoseconds(seconds))
             for changes, seconds in waveform
         ]
+        # A PWM runs on until the first step that names its pin.
+        firsts = {
+            next((n for n, (changes, _) in enumerate(frames) if bit in changes), 0)
+            for bit in self._waves
+        }
+        for start, end in pairwise(sorted({0, *firsts, len(frames)})):
+            self._play_frames(frames[start:end])
+
+    def _play_frames(self, frames: list[tuple[dict[int, int], int]]) -> None:
+        __tracebackhide__ = True
         mask = sum({1 << bit for changes, _ in frames for bit in changes})
         self._stop_waves(mask)
         levels, steps = self._engine.driven & mask, []
@@ -128,10 +139,12 @@ class SimulatedPin:
 
     def play(self, waveform: Iterable[tuple[int, float]]) -> None:
         __tracebackhide__ = True
-        self._host._play_line(self._bit, waveform)
+        with self._host._engine.lock:
+            self._host._play_line(self._bit, waveform)
 
     def pwm(self, frequency: float, duty: float) -> None:
         check_pwm(frequency, duty)
         if self._bit < FIRST_PIN:
             raise ValueError(f"{self._name} is a bus line; PWM is for control pins")
-        self._host._pwm(self._bit, frequency, duty)
+        with self._host._engine.lock:
+            self._host._pwm(self._bit, frequency, duty)

@@ -4,7 +4,7 @@ import errno
 from collections.abc import Sequence
 from functools import partial
 
-from ledchips.host import check_count, check_data
+from ledchips.host import NackError, check_count, check_data
 from ledtwin.board import CUT_OFF, SCL, SDA
 from ledtwin.engine import Engine, step
 from ledtwin.i2c_steps import BUS, Message, Shapes, check_frequency, received, shapes_at
@@ -44,15 +44,23 @@ class Controller:
         """Join messages with repeated STARTs, and return all the bytes read."""
         __tracebackhide__ = True
         engine, shapes = self._engine, shapes_at(self._frequency)
-        risky = None if self._nack_after is None else partial(self._risk, shapes)
-        steps = shapes.transfer(messages, risky)
-        if engine.now != self._free_at or engine.lines & BUS != BUS:
+        with engine.lock:
+            risky = None if self._nack_after is None else partial(self._risk, shapes)
+            steps = shapes.transfer(messages, risky)
+            if engine.now != self._free_at or engine.lines & BUS != BUS:
+                self._clear_bus(shapes)
+                steps.insert(0, step(BUS, shapes.low))
+            samples = engine.run(_MASK, steps, on_nack=shapes.stop)
             self._clear_bus(shapes)
-            steps.insert(0, step(BUS, shapes.low))
-        samples = engine.run(_MASK, steps, on_nack=shapes.stop)
-        self._clear_bus(shapes)
-        self._free_at = engine.now
-        return received(messages, samples)
+            self._free_at = engine.now
+        try:
+            return received(messages, samples)
+        except NackError as error:
+            ours = [chip.address for chip in engine.board.chips.values() if chip.address]
+            if ours and error.address not in ours:
+                listed = ", ".join(f"0x{address:02X}" for address in ours)
+                raise NackError(error.address, f"the bench has {listed}") from None
+            raise
 
     def _risk(self, shapes: Shapes, byte: int) -> list[int]:
         left = self._nack_after

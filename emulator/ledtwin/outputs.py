@@ -3,6 +3,7 @@
 import warnings
 
 from ledtwin.board import Board, Kind
+from ledtwin.errors import Named
 from ledtwin.parts.model import STATE_BITS
 from ledtwin.trace import Trace
 
@@ -28,7 +29,7 @@ class Outputs:
 
     def _scaled(self, kind: Kind) -> dict[str, float]:
         self._refresh()
-        return {ch.name: ch.scale(series.value) for ch, series in self._channels[kind]}
+        return Named({ch.name: ch.scale(series.value) for ch, series in self._channels[kind]})
 
     @property
     def currents(self) -> dict[str, float]:
@@ -63,3 +64,13 @@ class Outputs:
                 stacklevel=2,
             )
         return [(time / 1e9, channel.scale(count)) for time, count in series.since(0)]
+
+    def _summary(self) -> str:
+        """The outputs that are on, and any state that keeps others off."""
+        on = [f"{sink} {ma:.4g} mA" for sink, ma in self.currents.items() if ma]
+        on += [f"{ldo} {volts:g} V" for ldo, volts in self.voltages.items() if volts]
+        state = self.state
+        notes = [name.replace("_", " ") for name in STATE_BITS[2:] if state[name]]
+        if not state["awake"] and not notes:
+            notes = ["asleep" if state["enabled"] else "shut down"]
+        return (", ".join(on) or "every output off") + (f" ({', '.join(notes)})" if notes else "")

@@ -1,6 +1,6 @@
 """The pytest plugin. It imports nothing of the emulator until a test asks for a bench."""
 
-import warnings
+import inspect
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -17,10 +17,6 @@ pytest_plugins = ["ledtwin.fpga.plugin"]
 
 _BENCHES = pytest.StashKey[list["Bench"]]()
 _CORNERS = ("min", "typ", "max")
-
-
-class DatasheetWarning(UserWarning):
-    """A checker's warning on a strict bench, as pytest's summary shows it."""
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -79,23 +75,21 @@ def make_bench(
     from ledtwin.bench import Bench
 
     simulator = request.config.getoption("ledtwin_simulator")
-    strict: list[Bench] = []
     with ExitStack() as stack:
 
         def make(*chips: "str | Chip", **options: Any) -> Bench:
+            for name in options.keys() - inspect.signature(Bench).parameters.keys():
+                raise TypeError(
+                    f"a bench has no option {name!r}; a board option goes with its chip, "
+                    f"as in Chip({chips[0] if chips else 'sc614'!r}, {name}={options[name]!r})"
+                )
             options = {"corner": ledtwin_corner, "simulator": simulator, **options}
             made = stack.enter_context(Bench(*chips, **options, _pool=_ledtwin_pool))
             request.node.stash.setdefault(_BENCHES, []).append(made)
-            if options.get("strict", True):
-                strict.append(made)
             return made
 
         yield make
     request.node.stash[_BENCHES] = []  # pytest keeps its items to the end
-    line = (request.node.location[1] or 0) + 1
-    for violation in (violation for made in strict for violation in made.violations):
-        if violation.severity == "warning":
-            warnings.warn_explicit(str(violation), DatasheetWarning, str(request.path), line)
 
 
 @pytest.fixture
@@ -132,12 +126,20 @@ def host(bench: "Bench") -> "Host":
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(
-    item: pytest.Item,
+    item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
-    if report.failed and (benches := item.stash.get(_BENCHES, [])):
-        from ledtwin.post_mortem import post_mortem
+    if benches := item.stash.get(_BENCHES, []):
+        from ledtwin import post_mortem
 
         folder = item.config.invocation_params.dir / item.config.getoption("ledtwin_failures")
-        report.sections.append(("ledtwin", post_mortem(benches[-1], folder, item.nodeid)))
+        if report.failed:
+            cause = call.excinfo.exconly().partition("\n")[0] if call.excinfo else ""
+            text = post_mortem.keep(benches[-1], folder, item.nodeid, cause)
+            if add_section := getattr(report.longrepr, "addsection", None):
+                add_section("ledtwin", text)  # which JUnit files take too
+            else:
+                report.sections.append(("ledtwin", text))
+        elif report.when == "call":
+            post_mortem.forget(folder, item.nodeid)
     return report

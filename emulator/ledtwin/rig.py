@@ -1,6 +1,7 @@
 """Chips, a host and a checker on a running simulation, wherever that runs."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 
 from ledtwin.board import Board
@@ -9,7 +10,7 @@ from ledtwin.checker import Checker, Violation
 from ledtwin.checker.ledger import Expectation
 from ledtwin.disturbances import Disturbances
 from ledtwin.engine import Engine
-from ledtwin.errors import unknown
+from ledtwin.errors import DatasheetWarning, Sealed, unknown
 from ledtwin.host import SimulatedHost
 from ledtwin.sim.link import Link
 from ledtwin.twin import Twin
@@ -23,7 +24,7 @@ def check_clock(clock: str) -> None:
         raise unknown("clock", clock, CLOCKS)
 
 
-class Rig:
+class Rig(Sealed):
     """All that a `Bench` and a board inside a user's cocotb test have in common."""
 
     def __init__(
@@ -42,8 +43,8 @@ class Rig:
         self._checker.ledger.waive(waive)
         self._checker.ledger.promote(promote)
         self._engine.watchers.append(self._checker)
-        self.host = SimulatedHost(self._engine)
-        self.inject = Disturbances(self._engine, self.host.i2c)
+        self._host = SimulatedHost(self._engine)
+        self._inject = Disturbances(self._engine, self._host.i2c)
         self._twins = {name: Twin(self._engine, name, self._checker) for name in board.chips}
         settings = {"free": int(clock == "free")}
         for twin in self._twins.values():
@@ -52,6 +53,19 @@ class Rig:
 
     def __getitem__(self, name: str) -> Twin:
         return self._twins[self._engine.board.chip(name).name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._twins)
+
+    @property
+    def host(self) -> SimulatedHost:
+        """The `Host` to give to a driver."""
+        return self._host
+
+    @property
+    def inject(self) -> Disturbances:
+        """Stalls, spikes, NACKs and stuck lines."""
+        return self._inject
 
     @property
     def chips(self) -> Mapping[str, Twin]:
@@ -85,11 +99,16 @@ class Rig:
         return Expectation(self._checker.ledger, rules, self._catch_up)
 
     def _catch_up(self) -> None:
-        self._checker.catch_up(self._engine.now)
+        with self._engine.lock:
+            self._checker.catch_up(self._engine.now)
 
     def _finish(self) -> None:
         __tracebackhide__ = True
         self._checker.finish(self._engine.now)
+        for found in self._checker.violations if self._checker.ledger.strict else ():
+            if found.severity == "warning":
+                file, _, line = (found.source or "ledtwin:0").rpartition(":")
+                warnings.warn_explicit(str(found), DatasheetWarning, file, int(line))
 
     def play(self, waveform: Iterable[tuple[Mapping[str, int], float]]) -> None:
         """Put `({pin: level}, seconds)` steps on the pins, legal or not, without a gap.
@@ -97,11 +116,16 @@ class Rig:
         A pin that a step leaves out keeps its level. 1 releases SCL or SDA.
         """
         __tracebackhide__ = True
-        line = self._engine.board.line
-        self.host._play_lines(
-            ({line(pin): level for pin, level in levels.items()}, seconds)
-            for levels, seconds in waveform
-        )
+        line, frames = self._engine.board.line, []
+        for levels, seconds in waveform:
+            if not isinstance(levels, Mapping):
+                raise TypeError(
+                    f'a step names its pins, as in ({{"EN": 1}}, {seconds!r}); '
+                    "for one pin there is host.pin(name).play"
+                )
+            frames.append(({line(pin): level for pin, level in levels.items()}, seconds))
+        with self._engine.lock:
+            self._host._play_lines(frames)
 
     def level(self, pin: str) -> int:
         """The level on a pin, whoever drives it."""

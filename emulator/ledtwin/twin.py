@@ -6,6 +6,7 @@ from ledtwin.assertions import Assertions
 from ledtwin.checker import Checker
 from ledtwin.chip import AMBIENT, VIN
 from ledtwin.engine import MICROSECOND, Engine, nanoseconds
+from ledtwin.errors import Sealed
 from ledtwin.outputs import decode_state
 from ledtwin.parts.model import Load, Option
 from ledtwin.pump import Pump
@@ -14,7 +15,7 @@ from ledtwin.sim.harness import chip_setting
 _JUNCTION = Option("junction_temperature", "in °C", default=25, low=-65, high=1000)
 
 
-class Twin(Assertions):
+class Twin(Assertions, Sealed):
     """What `bench[name]` gives. Each change of surroundings takes 1 µs, for the RTL to react."""
 
     def __init__(self, engine: Engine, name: str, checker: Checker) -> None:
@@ -134,25 +135,31 @@ class Twin(Assertions):
         return {chip_setting(board, self._chip.name, key): bits for key, bits in settings.items()}
 
     def _apply(self) -> None:
-        for path, value in self._settings().items():
-            self._engine.set(path, value)
-        judged = self._present and not self._browning_out
-        self._checker.surround(
-            self._chip.name, self._engine.now, self._vin if judged else None, self._open
-        )
-        self._engine.wait(MICROSECOND)
+        with self._engine.lock:
+            for path, value in self._settings().items():
+                self._engine.set(path, value)
+            judged = self._present and not self._browning_out
+            self._checker.surround(
+                self._chip.name, self._engine.now, self._vin if judged else None, self._open
+            )
+            self._engine.wait(MICROSECOND)
 
     # Power
 
     def _follow_pump(self) -> None:
         """Take the pump through every change of load since it was last asked."""
-        now, sinks, state = self._engine.now, self._channels["sink"], self._channels["state"][0][1]
-        changes = chain(*(series.since(self._pump_time) for _, series in sinks))
-        times = {time for time, _ in chain(changes, state.since(self._pump_time))}
-        for time in sorted(times | {self._pump_time}):
-            total = sum(channel.scale(series.at(time)) for channel, series in sinks)
-            self._pump.update(time, self._vin, decode_state(state.at(time)), total)
-        self._pump_time = now
+        with self._engine.lock:
+            now, sinks, state = (
+                self._engine.now,
+                self._channels["sink"],
+                self._channels["state"][0][1],
+            )
+            changes = chain(*(series.since(self._pump_time) for _, series in sinks))
+            times = {time for time, _ in chain(changes, state.since(self._pump_time))}
+            for time in sorted(times | {self._pump_time}):
+                total = sum(channel.scale(series.at(time)) for channel, series in sinks)
+                self._pump.update(time, self._vin, decode_state(state.at(time)), total)
+            self._pump_time = now
 
     @property
     def pump_mode(self) -> float | None:

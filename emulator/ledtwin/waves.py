@@ -56,7 +56,7 @@ class Waves:
             return
         try:
             for time, number, value in events:
-                time = max(time, self._start)
+                time = max(time, self._start + 1)  # an edge at the very start would not show
                 if number == LINES:
                     moved, self._lines = value ^ self._lines, value
                     for mask, pin in self._pins.items():
@@ -78,7 +78,7 @@ class Waves:
             return
         try:
             with self._file:
-                self._writer.close(self._end)
+                self._writer.close(max(self._end, self._start + 1))
         except OSError as error:
             self._failure = error
         if self._failure is not None:

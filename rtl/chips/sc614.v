@@ -47,7 +47,7 @@ module sc614 #(
   wire [6:0] gate = {(on_fl_pin & {3{fl_i}}) | (~on_fl_pin & {3{!sdim_i}}), {4{!mdim_i}}};
   wire clear = !enabled || (write && pointer == 8'd8 && data[4]);  // SWRES
 
-  assign regs_o  = regs_q;
+  assign regs_o  = enabled ? regs_q : Defaults;
   assign state_o = {1'b0, faults, running && !hot, enabled};
   assign busy_o  = bus_busy || guard_busy || (!enabled && regs_q != Defaults);
 

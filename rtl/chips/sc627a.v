@@ -46,6 +46,7 @@ module sc627a #(
   wire tripped = flashing && (tripped_q || timed_out);
   wire [4:0] want = {flashing && !tripped, enabled ? enables_q : 4'd0};
   wire ldos_on = enabled && !hot;
+  wire [4*8-1:0] regs = {1'b0, ldo_q, 3'd0, flash_q, 4'd0, enables_q, backlight_q};
 
   // Table 1: steps of 0.5 mA up to 12 mA, of 1 mA up to 15 mA, then of 2 mA.
   wire [5:0] code = {1'b0, level};
@@ -59,10 +60,10 @@ module sc627a #(
   assign sinks_o[64+:16] = lit[4] ? 16'd100 * {12'd0, fifties} : 16'd0;
   assign ldos_o[0+:8] = ldos_on && ldo1 != 8'd0 && ldo1 <= 8'd9 ? 8'd34 - ldo1 : 8'd0;
   assign ldos_o[8+:8] = ldos_on && ldo2 != 8'd0 && ldo2 <= 8'd4 ? 8'd19 - ldo2 : 8'd0;
-  assign regs_o = {1'b0, ldo_q, 3'd0, flash_q, 4'd0, enables_q, backlight_q};
+  assign regs_o = enabled ? regs : Defaults;
   assign state_o = {tripped, faults, |want && !hot, enabled};
   assign busy_o = bus_busy || (fade_busy || flash_busy || guard_busy || tripped != tripped_q
-      || (!enabled && regs_o != Defaults));
+      || (!enabled && regs != Defaults));
 
   genvar n;
   generate
@@ -85,7 +86,7 @@ module sc627a #(
       .pointer_o(pointer),
       .write_o(write),
       .data_o(data),
-      .data_i(pointer <= 8'd3 ? regs_o[8*pointer[1:0]+:8] : 8'd0),
+      .data_i(pointer <= 8'd3 ? regs[8*pointer[1:0]+:8] : 8'd0),
       .busy_o(bus_busy),
       .horizon_o(bus_horizon)
   );

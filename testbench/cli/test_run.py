@@ -45,7 +45,7 @@ def test_output_passes_through_and_the_summary_goes_to_standard_error(ledtwin_ru
         ("exit 7", 7, "exited with status 7"),
         ("kill -KILL $$", 137, "was killed by SIGKILL"),
         ("tail -f /dev/null &", 0, "killed what the program left running (1 in all)"),
-        ("true", 0, "used neither /dev/i2c-1 nor the FT232H"),
+        ("true", 0, "sent nothing to /dev/i2c-1 or the FT232H"),
     ],
 )
 def test_the_programs_end_is_passed_on(ledtwin_run, script, status, said):
@@ -104,7 +104,7 @@ def test_the_report_and_the_waves_are_written(ledtwin_run, tmp_path):
         ("--wire EN=D1", "D0 to D2 carry the I²C bus"),
         ("--wire ENABLE=D4", "choose from SCL, SDA, EN, FLEN"),
         ("--wire EN=D4 --tie sc627a.EN=1", "EN is already wired or tied"),
-        ("--tie EN=high", "tied to 0 or 1"),
+        ("--tie EN=up", "tied to 0 or 1"),
         ("--tie SDA=0", "always wired"),
         ("--latency 4", "a USB latency is from"),
         ("--i2c-frequency 0", "an I²C frequency is from"),
@@ -182,3 +182,15 @@ def test_a_signal_ends_the_run_and_leaves_nothing_behind(send, number):
         assert (run.returncode, out) == (5, "cleaned up\n")
         assert "sc627a ends with BL1 0.5 mA" in err
         assert "Traceback" not in err
+
+
+def test_a_wrong_address_is_pointed_out(ledtwin_run):
+    _, _, err = ledtwin_run("--chip", "sc614", "--", need("i2cset"), "-y", 1, "0x71", 1, 1)
+    assert "nothing acknowledged 0x71; the bench has 0x70" in err
+    assert "sc614 ends with every output off (asleep)" in err
+
+
+@pytest.mark.parametrize(("promoted", "status"), [("tEN", 0), ("reserved-bits", 1), ("all", 1)])
+def test_a_promoted_warning_fails_the_run(ledtwin_run, promoted, status):
+    program = [need("i2cset"), "-y", 1, "0x37", 1, "0xff"]
+    assert ledtwin_run("--chip", "sc627a", "--promote", promoted, "--", *program)[0] == status

@@ -139,3 +139,14 @@ async def pwm(dut):
         await Timer(1, "sec")
         assert bench["sc656"].currents["BL1"] == pytest.approx(5, abs=0.1)
         assert left == []
+
+
+@cocotb.test()
+async def a_second_bridged_call_is_refused_and_readings_do_not_wait(dut):
+    async with attach(dut) as bench:
+        sleeping = cocotb.start_soon(bridge(bench.host.sleep)(1e-3))
+        await Timer(10, "us")
+        assert bench.violations == []
+        with pytest.raises(LedtwinError, match="one host"):
+            await bridge(bench.host.sleep)(1e-3)
+        await sleeping

@@ -12,4 +12,4 @@ def test_the_chips_work_inside_a_users_cocotb_test(tmp_path):
         build_dir=tmp_path,
     )
     results = runner.test(test_module="testbench.cosim.in_cocotb", hdl_toplevel="ledtwin_board")
-    assert get_results(results) == (9, 0)
+    assert get_results(results) == (10, 0)

@@ -273,3 +273,9 @@ def test_importing_the_drivers_loads_no_emulator_and_no_hardware_library():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
     with pytest.raises(AttributeError, match="SC999"):
         _ = ledchips.SC999
+
+
+def test_the_sc656_lowers_ens_even_with_no_sub_bank():
+    host = Recorder()
+    SC656(host, r_isetm=5000).shutdown()
+    assert ("ENS", "set", 0) in host.calls

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from ledchips import CAT3614, SC614, SC627A, SC656, SC657
-from ledtwin import Bench, Chip, SimulatorError, trace
+from ledtwin import Bench, Chip, DatasheetWarning, SimulatorError, trace
 from ledtwin.chip import parse_chip
 from testbench.waveforms import US
 
@@ -85,6 +85,7 @@ def test_a_chip_is_read_from_the_command_line():
         (lambda b: b.host.pin("FLASH"), "unknown pin 'FLASH'; choose from SCL, SDA, .*FLEN"),
         (lambda b: b.host.pin("EN"), "ambiguous; choose from sc614.EN, sc627a.EN"),
         (lambda b: b["sc614"].history("BL1"), "choose from M1, M2"),
+        (lambda b: b["sc614"].currents["m1"], "unknown output 'm1'; choose from M1, M2"),
         (lambda b: b.host.sleep(-1), "cannot be negative"),
         (lambda b: b.host.sleep(math.nan), "not nan"),
         (lambda b: b.host.sleep(1e12), "60 days"),
@@ -163,3 +164,36 @@ def test_history_that_outgrows_its_bound_says_so(make_bench, monkeypatch, tmp_pa
     assert [ma for _, ma in history[-3:]] == [1, 0, 31]
     with pytest.warns(UserWarning, match="starts at"):
         bench.save_waves(tmp_path / "tail.vcd")
+
+
+@pytest.mark.chips("SC627A", "sc657")
+def test_a_bench_holds_its_chips_by_name(bench):
+    assert (list(bench), "sc657" in bench, "sc614" in bench) == (["sc627a", "sc657"], True, False)
+    assert bench["SC627A"] is bench["sc627a"]
+
+
+@pytest.mark.chips("sc627a")
+def test_a_setting_that_does_not_exist_is_refused(bench):
+    with pytest.raises(AttributeError, match="these can: ambient, junction_temperature, present"):
+        bench["sc627a"].temperature = 170
+    with pytest.raises(AttributeError, match="options go to Bench"):
+        bench.strict = False
+
+
+@pytest.mark.chips("sc627a")
+def test_the_wrong_kind_of_argument_is_named(bench, make_bench):
+    with pytest.raises(TypeError, match="names its pins"):
+        bench.play([(1, US)])
+    with pytest.raises(TypeError, match=r"such as bench\.host"):
+        SC627A(bench)
+    with pytest.raises(TypeError, match=r"Chip\('sc614', asel=1\)"):
+        make_bench("sc614", asel=1)
+
+
+def test_a_strict_bench_gives_its_warnings_as_it_closes(make_bench):
+    bench = make_bench("sc627a")
+    bench.host.pin("EN").play([(1, 1e-3)])
+    bench.host.i2c.write(0x37, b"\x01\xff")
+    with pytest.warns(DatasheetWarning, match="reserved") as caught:
+        bench.close()
+    assert caught[0].filename.endswith("test_bench.py")

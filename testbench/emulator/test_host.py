@@ -1,4 +1,5 @@
 import errno
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -74,7 +75,7 @@ def test_i2c_runs_at_its_frequency_within_the_datasheets_limits(bench, host, her
 
 
 def test_no_acknowledge_is_an_oserror_and_ends_with_a_stop(bench, host):
-    with pytest.raises(OSError, match="0x50") as caught:
+    with pytest.raises(OSError, match="0x50: the bench has 0x70") as caught:
         host.i2c.write(0x50, b"\x01\x02")
     assert (type(caught.value), caught.value.errno) == (NackError, errno.ENXIO)
     assert len(edges(bench, "SCL")) == 2 * (9 + 1)
@@ -91,3 +92,20 @@ def test_it_frees_a_bus_that_a_chip_holds_low_and_writes_nothing_by_doing_so(
     bus.send(*unfinished)
     assert bench.level("SDA") == 0
     assert host.i2c.write_read(0x70, b"\x05", 1) == b"\x00"
+
+
+def test_a_pwm_runs_until_the_step_that_names_its_pin(bench, host):
+    host.pin("ENM").pwm(10_000, 0.25)
+    bench.play([({"ENS": 1}, 250 * US), ({"ENM": 1}, 1e-3)])
+    assert [time / 1000 for time, _ in edges(bench, "ENM")] == [0, 25, 100, 125, 200, 225, 250]
+
+
+def test_threads_take_turns(host):
+    host.pin("EN").play([(1, 350 * US)])
+
+    def echo(register):
+        host.i2c.write(0x70, bytes([register, register]))
+        return {host.i2c.write_read(0x70, bytes([register]), 1)[0] for _ in range(20)}
+
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(echo, [1, 2, 3])) == [{1}, {2}, {3}]

@@ -86,6 +86,7 @@ def test_what_a_user_sees_when_things_go_wrong(run, pytester):
         [
             "last 1 of 1 transfers:",
             "*sc627a: *Backlight current*0x17*",
+            "sc627a ends with every output off (asleep)",
             "waveform: *ledtwin-failures/test_wrong-*.vcd",
             "report: *ledtwin-failures/test_wrong-*.html",
             "*killed by SIGKILL*",
@@ -94,6 +95,11 @@ def test_what_a_user_sees_when_things_go_wrong(run, pytester):
     )
     (waveform,) = (pytester.path / "ledtwin-failures").glob("test_wrong-*.vcd")
     assert "BL1_mA" in waveform.read_text()
+    assert "Failed: test_user.py::test_wrong" in waveform.with_suffix(".html").read_text()
+    assert "last 1 of 1 transfers" in (pytester.path / "junit.xml").read_text()
+
+    run('import pytest\n@pytest.mark.chips("sc627a")\ndef test_wrong(bench): pass')
+    assert not waveform.exists()
 
 
 def test_one_option_runs_a_suite_at_every_corner(run):

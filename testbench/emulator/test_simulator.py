@@ -8,9 +8,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from ledchips import CAT3614
 from ledtwin import Bench, SimulatorError
 from ledtwin.sim import icarus, launch
 from testbench.bench.leaks import leaks
@@ -146,3 +148,20 @@ def test_a_build_outlives_the_link_through_which_icarus_was_first_found(cache, t
         exec(WORKS)
     (tmp_path / "link").unlink()
     exec(WORKS)
+
+
+def test_ctrl_c_passes_through_a_drivers_clean_up():
+    with Bench("cat3614") as bench:
+
+        def interrupt(events):
+            raise KeyboardInterrupt
+
+        def work():
+            with CAT3614(bench.host) as light:
+                bench._engine.watchers.append(SimpleNamespace(observe=interrupt, settle=print))
+                light.set_backlight(1)
+
+        with pytest.raises(KeyboardInterrupt):
+            work()
+        with pytest.raises(SimulatorError, match="stopped by an earlier KeyboardInterrupt"):
+            bench.host.sleep(1)

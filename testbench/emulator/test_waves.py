@@ -58,3 +58,9 @@ def test_a_full_disk_is_an_error_that_leaves_the_bench_working(make_bench):
         bench.host.pin("EN/DIM").play([(1, 1e-5), *[(0, 1e-6), (1, 1e-4)] * 641])
     bench.host.pin("EN/DIM").play([(0, 1e-6), (1, 1e-6)])
     assert bench["cat3614"].currents["LED1"] == 30
+
+
+def test_an_edge_at_time_0_shows(make_bench, tmp_path):
+    with make_bench("sc627a", waves=tmp_path / "run.vcd") as bench:
+        bench.host.pin("EN").set(1)
+    assert changes(tmp_path / "run.vcd", "EN") == [(0, "0"), (1, "1")]

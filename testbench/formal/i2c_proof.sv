@@ -105,6 +105,7 @@ module i2c_proof #(
   wire [8*Count-1:0] flipped = regs ^ regs_q;
   wire [8*Count-1:0] in_register = {{8 * Count - 8{1'b0}}, 8'hff} << {register, 3'd0};
   reg software_reset_q = 0;
+  wire was_reset = !enabled || reset_q || software_reset_q;
 
   always @(posedge clk_i) begin
     {pull_q, reset_q, scl_q, regs_q} <= {pull, !enabled, scl_q[0], scl, regs};
@@ -117,11 +118,11 @@ module i2c_proof #(
     pulls_only_when_addressed : assert (!pull || may_pull);
     moves_sda_only_while_scl_is_low : assert (pull == pull_q || scl_q == 0 || reset_q);
     changes_only_by_write_or_reset :
-    assert (reset_q || software_reset_q ? regs == Defaults : (flipped & ~may_flip_q) == 0);
+    assert (was_reset ? regs == Defaults : (flipped & ~may_flip_q) == 0);
 
     acknowledges : cover (pull && !pull_q);
     releases_sda : cover (!pull && pull_q && !reset_q);
-    takes_a_write : cover (flipped != 0 && !reset_q && !software_reset_q);
+    takes_a_write : cover (flipped != 0 && !was_reset);
   end
 
   // What makes those inductive: the target and the watcher are always at the same place.

@@ -28,7 +28,7 @@ def test_a_frame_gives_each_field():
 
 
 def test_the_manuals_example_frame_reads_as_it_says():
-    example = re.search(r"^A5 5A .*", (ROOT / "docs" / "fpga.md").read_text(), re.MULTILINE)
+    example = re.search(r"^A5 5A .*", (ROOT / "docs" / "status-link.md").read_text(), re.MULTILINE)
     (status,) = Reader().feed(bytes.fromhex(example[0]))
     assert (status.part.name, status.tag, status.sinks) == ("cat3614", 5, (20, 20, 20, 20))
 

@@ -130,7 +130,8 @@ def test_en_low_resets_every_register(lit, host):
     host.pin("EN").set(0)
     assert currents(lit) == [0] * 7
     assert not lit.state["enabled"]
-    host.sleep(US)
+    assert lit.registers == DEFAULTS
+    host.pin("EN").set(1)
     assert lit.registers == DEFAULTS
 
 

@@ -55,7 +55,8 @@ def test_en_low_turns_everything_off_and_resets_the_registers(lit, write, host):
     host.pin("EN").set(0)
     assert set(lit.currents.values()) == set(lit.voltages.values()) == {0}
     assert not lit.state["enabled"]
-    host.sleep(US)
+    assert lit.registers == DEFAULTS
+    host.pin("EN").set(1)
     assert lit.registers == DEFAULTS
 
 

@@ -145,12 +145,7 @@ def _on_emulator(
 ) -> None:
     with ledtwin.Bench(chip) as bench:
         _perform(driver(bench.host, **keywords), bench.host, steps)
-        twin = bench[chip.name]
-        outputs = [f"{sink} {ma:.4g} mA" for sink, ma in twin.currents.items() if ma]
-        outputs += [f"{ldo} {volts:g} V" for ldo, volts in twin.voltages.items() if volts]
-        print(f"emulated {chip.name}: {', '.join(outputs) or 'every output is off'}")
-        for violation in bench.violations:
-            print(violation, file=sys.stderr)
+        print(f"emulated {chip.name}: {bench[chip.name]._summary()}")
 
 
 def _perform(light: Driver, host: Host, steps: Sequence[Step]) -> None:

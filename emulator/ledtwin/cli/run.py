@@ -8,6 +8,7 @@ import warnings
 
 from ledtwin.bench import Bench
 from ledtwin.board import Board
+from ledtwin.buses.transfers import I2CTransfer
 from ledtwin.chip import parse_chip
 from ledtwin.parts.model import CORNERS
 from ledtwin.report import check_report
@@ -65,6 +66,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop the program after this much simulated time",
     )
     add("--waive", action="append", default=[], metavar="RULE", help="ignore one of the rules")
+    add(
+        "--promote",
+        action="append",
+        default=[],
+        metavar="RULE",
+        help="make an error of a warning, or of `all`",
+    )
     add("--waves", metavar="FILE", help="write the pins and currents as a VCD file")
     add("--report", metavar="FILE", help="write an HTML report")
     add("program", nargs=argparse.REMAINDER, help="the program and its arguments")
@@ -80,9 +88,8 @@ def run(args: argparse.Namespace) -> int:
         check_report(args.report)
     chips = [parse_chip(text) for text in args.chip]
     wiring = Wiring(Board(chips), args.wire, args.tie)
-    with Bench(*chips, strict=False, corner=args.corner, waves=args.waves) as bench:
-        for rule in args.waive:
-            bench.waive(rule)
+    rules = {"waive": args.waive, "promote": "all" in args.promote or args.promote}
+    with Bench(*chips, strict=False, corner=args.corner, waves=args.waves, **rules) as bench:
         bench.host.i2c.frequency = args.i2c_frequency
         try:
             outcome = run_program(
@@ -109,6 +116,11 @@ def _count(number: int, noun: str) -> str:
     return f"{number or 'no'} {noun}{'' if number == 1 else 's'}"
 
 
+def _addresses(addresses: list[int]) -> str:
+    listed = ", ".join(f"0x{address:02X}" for address in addresses[:4])
+    return listed + (" and more" if addresses[4:] else "") or "no I²C chip"
+
+
 def _summarise(bench: Bench, outcome: Outcome) -> int:
     """Returns the number of errors."""
     violations = sorted(bench.violations, key=lambda violation: violation.severity != "error")
@@ -118,13 +130,18 @@ def _summarise(bench: Bench, outcome: Outcome) -> int:
     if len(violations) > SHOWN:
         _say(f"and {len(violations) - SHOWN} more; --report lists them")
     for name, chip in bench.chips.items():
-        outputs = [f"{sink} {ma:.4g} mA" for sink, ma in chip.currents.items() if ma]
-        outputs += [f"{ldo} {volts:g} V" for ldo, volts in chip.voltages.items() if volts]
-        _say(f"{name} ends with {', '.join(outputs) or 'every output off'}")
+        _say(f"{name} ends with {chip._summary()}")
+    i2c = [each for each in bench.transfers if isinstance(each, I2CTransfer)]
+    if i2c and not any(each.acked for each in i2c):
+        tried = sorted({each.address for each in i2c})
+        ours = [chip.address for chip in bench._engine.board.chips.values() if chip.address]
+        _say(f"nothing acknowledged {_addresses(tried)}; the bench has {_addresses(ours)}")
+    if outcome.connected and not bench.transfers:
+        _say("no chip was sent anything; check --wire against the pins that the program drives")
     if outcome.left_running:
         _say(f"killed what the program left running ({outcome.left_running} in all)")
     if not outcome.connected:
-        _say("the program used neither /dev/i2c-1 nor the FT232H")
+        _say("the program sent nothing to /dev/i2c-1 or the FT232H")
     _say(
         f"the program {_fate(outcome.status)} at {moment(outcome.time)}: "
         f"{_count(len(bench.transfers), 'transfer')}, {_count(errors, 'error')}, "

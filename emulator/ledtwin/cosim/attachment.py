@@ -4,13 +4,12 @@ import os
 import re
 import threading
 from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import cocotb
 from cocotb.task import bridge, resume
-from cocotb.triggers import Lock
 from cocotb_tools.runner import Runner, get_runner
 
 from ledtwin.board import FIRST_PIN, Board
@@ -58,7 +57,7 @@ class _Link:
     def __init__(self, handle: Any) -> None:
         self._records: list[bytes] = []
         self._thread = threading.current_thread()
-        self._turn = Lock()
+        self._playing = False
         self.port = Port(handle, self._records.append)
 
     def play(self, order: Order, deliver: Callable[[bytes], None]) -> bool:
@@ -67,11 +66,13 @@ class _Link:
                 "this call takes simulated time, so in a cocotb test it must go through "
                 "cocotb.task.bridge, as in `await bridge(light.set_backlight)(12)`"
             )
-        return resume(self._play)(order)
-
-    async def _play(self, order: Order) -> bool:
-        async with self._turn:
-            return await self.port.play(order)
+        if self._playing:
+            raise LedtwinError("a board has one host, and another bridged call is still using it")
+        self._playing = True
+        try:
+            return resume(self.port.play)(order)
+        finally:
+            self._playing = False
 
     def poll(self, deliver: Callable[[bytes], None]) -> int:
         here = threading.current_thread() is self._thread
@@ -121,6 +122,7 @@ async def attach(
         rig = await bridge(Rig)(
             board, link, strict=strict, clock=clock, waive=waive, promote=promote
         )
+        rig._engine.lock = nullcontext()  # cocotb runs one thread at a time, and a wait would hang
         try:
             yield rig
             rig._finish()

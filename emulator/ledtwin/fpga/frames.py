@@ -1,4 +1,4 @@
-"""The status link's frames and commands. docs/fpga.md defines them for good."""
+"""The status link's frames and commands. docs/status-link.md defines them for good."""
 
 import struct
 from binascii import crc_hqx

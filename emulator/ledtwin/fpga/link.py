@@ -41,7 +41,7 @@ def find_port() -> str:
     if not ports:
         raise FpgaError(
             "no board with an FT2232H (USB 0403:6010) was found. Plug it in with a data cable, "
-            "or name its serial port."
+            "or name its serial port (--port)."
         )
     if len(ports) > 1:
         raise FpgaError(f"several boards are plugged in; name one port of {', '.join(ports)}")

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from ledchips.ftdi.pins import SDA_IN, pin_number
 from ledtwin.board import FIRST_PIN, Board
 
+_LEVELS = {"0": 0, "1": 1, "low": 0, "high": 1}
+
 
 class Wiring:
     """From `--wire` and `--tie` words. `notes` say what became of the pins that they leave out."""
@@ -21,9 +23,9 @@ class Wiring:
             self.wires[pin] = place
         for text in ties:
             pin, level = self._split(text, "--tie", "EN=1")
-            if level not in ("0", "1"):
+            if level.lower() not in _LEVELS:
                 raise ValueError(f"--tie {text}: a pin is tied to 0 or 1")
-            self.ties[pin] = int(level)
+            self.ties[pin] = _LEVELS[level.lower()]
         for chip in board.chips.values():
             pins = [board.line_names[board.pins[f"{chip.name}.{pin}"]] for pin in chip._model.pins]
             if chip.address is not None and not self._joined(pins[0]):

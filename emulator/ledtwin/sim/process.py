@@ -108,6 +108,9 @@ class Process:
 
     def play(self, order: Order, deliver: Callable[[bytes], None]) -> bool:
         if not self._finalizer.alive:
+            # Clean-up code that Ctrl-C set off must not turn it into another exception.
+            if isinstance(interrupt := sys.exception(), KeyboardInterrupt):
+                raise interrupt
             raise SimulatorError(self._gone)
         return self._exchange(order, deliver)
 

@@ -54,8 +54,8 @@ def compile_with(
                 os.killpg(child.pid, signal.SIGKILL)
             raise
     if child.returncode:
+        full = shutil.disk_usage(folder).free < 1 << 20
         raise SimulatorError(
-            f"{Path(command[0]).name} failed with status {child.returncode} "
-            f"(free space in {folder.parent}: {shutil.disk_usage(folder).free >> 20} MB):\n"
-            f"{output[-4000:]}"
+            f"{Path(command[0]).name} failed with status {child.returncode}"
+            f"{f', and {folder.parent} is full' if full else ''}:\n{output[-4000:]}"
         )
