@@ -2,7 +2,7 @@ import warnings
 
 import pytest
 
-from ledtwin.pytest_plugin import DatasheetWarning
+from ledtwin.errors import DatasheetWarning
 
 
 @pytest.fixture(autouse=True)

@@ -12,11 +12,11 @@ PIN = 1 << FIRST_PIN
 START = 5_000_000
 
 
-def check(part, words, end, resolution=0):
-    """The first of `words` gives the levels at the start."""
+def check(part, words, end, resolution=0, awake=0):
+    """The first of `words` gives the levels at the start. Until then, `awake` lines are high."""
     board = Board([part])
     checker = Checker(board, Trace(board), resolution=resolution, start=START)
-    checker.observe([(0, LINES, words[0][1])])
+    checker.observe([(0, LINES, words[0][1] | awake), (START, LINES, words[0][1])])
     checker.settle(START)
     checker.observe([(time, LINES, word) for time, word in words[1:]])
     checker.settle(end)
@@ -28,12 +28,12 @@ def i2c(steps, resolution=0):
     return check("sc627a", [(time, word | PIN) for time, word in words], end, resolution)
 
 
-def wire(part, waveform, resolution=0):
+def wire(part, waveform, resolution=0, awake=0):
     words, time = [], START
     for level, seconds in waveform:
         words.append((time, RECORDED_IDLE | PIN * level))
         time += round(seconds * 1e9)
-    return check(part, words, time, resolution)
+    return check(part, words, time, resolution, awake)
 
 
 def rules(checker):
@@ -51,8 +51,8 @@ def test_only_what_the_samples_prove_is_reported(low, found):
 
 def test_the_limits_that_samples_are_too_coarse_for_are_listed():
     assert i2c(IDLE).unjudged == []
-    assert i2c(IDLE, 250e-9).unjudged == ["tSU;DAT"]
-    assert wire("cat3614", [(1, US)], US).unjudged == ["T_HI", "T_LO"]
+    assert [limit.rule for limit in i2c(IDLE, 250e-9).unjudged] == ["tSU;DAT"]
+    assert [limit.rule for limit in wire("cat3614", [(1, US)], US).unjudged] == ["T_HI", "T_LO"]
 
 
 @pytest.mark.parametrize("cut", range(1, 85, 5))
@@ -67,7 +67,7 @@ def test_a_capture_may_begin_and_end_inside_a_transfer(cut):
 @pytest.mark.parametrize("cut", range(52))
 def test_a_capture_may_begin_inside_a_sempulse_write(cut):
     checker = wire("sc657", [*sempulse(4, 3)[cut:], *sempulse(1, 20)[max(0, cut - 18) :],
-                             (1, 20e-3), *sempulse(2, 9), *pulses(3)])  # fmt: skip
+                             (1, 20e-3), *sempulse(2, 9), *pulses(3)], awake=PIN)  # fmt: skip
     assert rules(checker) == []
     assert checker.transfers[-2].text.startswith("write register 2 (Sub current) = 0x09")
 

@@ -163,3 +163,16 @@ def test_a_read_of_no_bytes_is_a_warning_only_if_it_blocks_the_stop(bench):
     bench.host.i2c.write(0x37, b"\x00\x00")
     bench.play(Bus().waveform([READ]))
     assert only(bench, "read-probe").severity == "warning"
+
+
+def test_a_stop_in_the_last_instant_of_a_run_is_judged_as_it_closes(make_bench):
+    with make_bench("sc627a", strict=False) as bench:
+        wake(bench)
+        bench.play(Bus(stop_setup=200, free=0).waveform([WRITE, 0, 1]))
+    assert only(bench, "tSU;STO").measured == 200e-9
+
+
+def test_a_transfer_under_way_is_not_said_to_be_lost(bench):
+    wake(bench)
+    bench.play(Bus(start_hold=400).waveform([WRITE, 0, 1])[:40])
+    assert only(bench, "tHD;STA").message.endswith("under way, and no register has changed yet.")

@@ -272,3 +272,63 @@ def test_an_led_that_breaks_is_reported_too(bench, write):
     assert rules(bench) == []
     bench["sc627a"].open_led("BL1")
     assert "BL1" in only(bench, "no-led").message
+
+
+@pytest.mark.parametrize(
+    ("values", "wait", "dropped"),
+    [
+        ([0x21, 0xE1], 0.020, True),
+        ([0xE1, 0x21], 0.020, False),
+        ([0x23, 0xE3], 0.047, True),  # 32 + 8 + 8 ms
+        ([0x23, 0xE3], 0.049, False),
+        ([0xE3, 0x23, 0xA3], 0.039, True),  # 8 + 16 + 16 ms
+        ([0xE3, 0x23, 0xA3], 0.041, False),
+    ],
+)
+def test_a_new_rate_spares_the_step_under_way(bench, write, values, wait, dropped):
+    write(1, 1)
+    for value in values:
+        write(0, value)
+    bench.host.sleep(wait)
+    write(0, values[-1] | 31)
+    assert (bench["sc627a"].registers[0] & 31 != 31) == dropped
+    assert rules(bench) == ["level-in-fade"] * dropped
+
+
+@sc657
+@pytest.mark.parametrize(
+    ("rates", "wait", "off"), [((3, 1), 0.045, False), ((1, 3), 0.110, True)]
+)  # from code 4, the fade takes 32 + 3 × 8 ms, or 8 + 3 × 32 ms
+def test_a_fade_out_is_followed_through_a_new_rate(bench, write, rates, wait, off):
+    for register, value in [(1, 4), (4, rates[0]), (1, 0), (4, rates[1])]:
+        write(register, value)
+    bench.host.sleep(wait)
+    write(1, 20)
+    bench.host.sleep(0.2)
+    assert rules(bench) == ["fade-from-off"] * off
+
+
+@pytest.mark.parametrize("sleeps", [1, 9])
+def test_a_flash_is_measured_whole_however_the_host_sleeps(bench, write, sleeps):
+    write(2, FLTO | 0b0011)
+    bench.host.pin("FLEN").set(1)
+    for _ in range(sleeps):
+        bench.host.sleep(0.9 / sleeps)
+    bench.host.pin("FLEN").play([(0, 0.1)])
+    found = only(bench, "flash-length")
+    assert found.measured == pytest.approx(0.9, abs=2e-7)
+    assert found.message.startswith("FL carried 400 mA for 900 ms;")
+
+
+def test_a_current_is_measured_at_its_peak(bench, write):
+    write(2, 0b1100)
+    bench.host.pin("FLEN").play([(1, 0.6)])
+    write(2, 0b1110)
+    assert only(bench, "continuous-current").measured == 350
+
+
+def test_a_chip_that_is_starting_after_a_supply_dip_says_so(bench, write):
+    bench["sc627a"].brown_out()
+    with pytest.raises(NackError):
+        write(0, 1)
+    assert "after its supply came back (tEN needs 1 ms)" in only(bench, "disabled").message

@@ -79,7 +79,7 @@ def test_timing_example_2_is_traced_to_the_stall_and_to_the_line_that_sent_it(be
 @sc657
 def test_a_stall_is_still_noticed_if_a_shutdown_follows_at_once(bench):
     play(bench, [*ENABLE, *pulses(2, rest=600 * US), *sempulse(4, 3), (0, 10 * MS)])
-    assert "A stall inside an earlier burst" in only(bench, "lone-address").message
+    assert "a stall inside a burst" in only(bench, "lone-address").message
 
 
 @sc657
@@ -160,3 +160,48 @@ def test_a_stall_in_the_last_write_of_a_run_is_reported_as_it_closes(make_bench)
     assert found.rule == "lone-address"
     assert "tHI allows 250 µs" in found.message
     assert "wrote 2 to register 2" in found.message
+
+
+@cat3614
+def test_breaches_of_opposite_limits_do_not_fold(bench):
+    play(bench, ENABLE + pulses(2, low=160 * NS) + pulses(1, low=300 * US))
+    assert [(found.limit, found.count) for found in bench.violations] == [(0.3e-6, 2), (200e-6, 1)]
+
+
+@pytest.mark.parametrize(
+    ("rule", "high", "before"),
+    [
+        pytest.param("T_HI", 0.1e-6, pulses(3), marks=cat3614),
+        pytest.param("tHOLDD", 300e-6, WRITE, marks=sc657),
+        pytest.param("tHOLDD", 450e-6, WRITE, marks=sc657),
+        pytest.param("tHOLDD", 100e-6, WRITE, marks=sc657),
+        pytest.param("tHOLDA", 300e-6, pulses(3), marks=sc657),
+    ],
+)
+def test_the_high_before_a_shutdown_is_judged(bench, rule, high, before):
+    play(bench, [*ENABLE, *before[:-1], (1, high), (0, 10 * MS)])
+    assert only(bench, rule).measured == high
+
+
+@pytest.mark.parametrize(
+    ("part", "high", "rule"), [("cat3614", 0.1 * US, "T_HI"), ("sc657", 300 * US, "tHI")]
+)
+def test_the_last_high_of_a_run_is_judged_as_it_closes(make_bench, part, high, rule):
+    with make_bench(part, strict=False) as bench:
+        play(bench, [*ENABLE, *pulses(3, rest=high), (0, US)])
+    assert rules(bench) == [rule]
+
+
+@sc657
+def test_a_lone_address_names_its_three_causes_and_its_pulses(bench):
+    play(bench, ENABLE + pulses(31, rest=20 * MS))  # 31 for register 0, without the + 1
+    message = only(bench, "tHOLDA").message
+    assert all(cause in message for cause in ("N + 1", "bursts merged", "tHI allows 250 µs"))
+    assert bench.transfers[-1].text == "address 30 (31 pulses), with no data"
+
+
+@sc657
+def test_a_write_under_way_is_not_said_to_be_lost(bench):
+    play(bench, ENABLE + pulses(2, rest=600 * US) + pulses(1, low=0.5 * US))
+    assert only(bench, "tLO").message.endswith("still under way, and no register has changed yet.")
+    assert bench.transfers[-1].text == "address 1 (2 pulses), then 1 data pulse and no hold"

@@ -57,9 +57,9 @@ def test_a_low_that_may_or_may_not_turn_the_bank_off_is_a_warning(bench, low, wa
     "waveform",
     [
         [(1, 0.1), *periods(MS, MS), (1, 0.1), *periods(MS, MS)],
-        [*periods(MS, MS), (1, 0.2 * US), (0, US), *periods(MS, MS)],
-        [*periods(MS, MS), (1, 0.2 * US), (0, 20 * MS), *periods(MS, MS)],
-        periods(0.1, 0.1),
+        [*periods(MS, MS), (1, US), (0, US), *periods(MS, MS)],
+        [*periods(MS, MS), (1, US), (0, 20 * MS), *periods(MS, MS)],
+        periods(25 * MS, 25 * MS, 6),
     ],
     ids=["steady high", "period cut short", "stopped in a pulse", "blinking"],
 )
@@ -91,3 +91,35 @@ def test_a_running_pwm_is_one_entry_for_each_change(bench):
         (0.08, 0, 0),
     ]
     assert str(bench.transfers[0]) == "   0.000 ms  sc656: ENM 1 kHz, high for 25%"
+
+
+@pytest.mark.parametrize(("frequency", "duty"), [(50, 0.2), (60, 0.05), (21, 0.5)])
+def test_a_pwm_too_fast_to_be_blinking_is_too_slow(bench, frequency, duty):
+    bench.host.pin("ENM").pwm(frequency, duty)
+    for _ in range(2):
+        bench.host.sleep(4 / frequency)
+    found = only(bench, "fEN/PWM")
+    assert (found.measured, found.limit) == pytest.approx((frequency, 200))
+
+
+@pytest.mark.parametrize(
+    ("waveform", "count"),
+    [
+        ((periods(0.3 * US, 99 * US, 1) + periods(2 * US, 99 * US, 1)) * 3, 3),
+        ([*periods(MS, MS), (1, 0.3 * US), (0, 0)], 1),
+    ],
+    ids=["every other", "the last"],
+)
+def test_each_high_is_judged_as_it_ends(bench, waveform, count):
+    bench.host.pin("ENM").play(waveform)
+    found = only(bench, "tHIGH_MIN")
+    assert (found.measured, found.count) == (0.3e-6, count)
+
+
+@pytest.mark.parametrize("phase", [0, NS, 0.5 * US, US, 25 * US, 50 * US - NS])
+def test_a_pin_may_be_set_low_at_any_phase_of_its_pwm(bench, phase):
+    bench.host.pin("ENM").pwm(20e3, 0.5)
+    bench.host.sleep(MS + phase)
+    bench.host.pin("ENM").set(0)
+    bench.host.sleep(20 * MS)
+    assert rules(bench) == []

@@ -184,7 +184,7 @@ def test_transfers_of_every_bus_are_named_and_in_time_order(bench):
         "sc627a: write register 0 (Backlight current) = 0xF7 "
         "[BL=23 (12 mA), FADE_EN, FADE=3 (8 ms)]",
         "sc657: enable",
-        "sc657: write register 1 (Main current) = 0x14 [MBL=20 (12 mA)]",
+        "sc657: write register 1 (Main current) = 0x14 [MBL=20 (12 mA)], in 2 + 21 pulses",
         "sc627a: select register 2 (Flash/spotlight)",
         "sc627a: read register 2 (Flash/spotlight) = 0x10 [FL=0, FLTO]",
         "cat3614: enable",

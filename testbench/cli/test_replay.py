@@ -54,6 +54,7 @@ def test_a_broken_limit_gives_status_1(tmp_path, capsys):
         ("capture.csv --chip sc627a --pin SCL=a SCL=b", "twice"),
         ("capture.csv --chip sc627a --sample-rate fast", "a sample rate is"),
         ("capture.csv --chip sc627a --waive tLOWW", "unknown rule"),
+        ("capture.csv --chip sc627a --promote all --promote tLOWW", "unknown rule"),
         ("capture.csv --chip sc627a --report capture.csv", "would overwrite the capture"),
         ("capture.csv --chip sc627a --report .", "it is a folder"),
         ("capture.csv --chip sc627a --report capture.csv/a.html", "not a writable place"),
@@ -74,3 +75,9 @@ def test_a_report_without_plotly_says_what_to_install(tmp_path, capsys, monkeypa
     path = save(tmp_path, IDLE)
     assert main(["replay", str(path), "--chip", "sc627a", "--report", f"{path}.html"]) == 2
     assert "pip install 'ledtwin[report]'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("rule", "status"), [("unknown-register", 1), ("all", 1), ("no-led", 0)])
+def test_a_promoted_warning_gives_status_1(tmp_path, rule, status):
+    path = save(tmp_path, IDLE + write(0x37, 9, 0))
+    assert main(["replay", str(path), "--chip", "sc627a", "--promote", rule]) == status

@@ -90,7 +90,9 @@ def test_the_rest_of_a_cut_sempulse_write_spoils_none_after_it(tmp_path):
     ("opening", "skipped"),
     [
         (sempulse(5, 3)[3:], "8 pulses"),  # inside the address
-        (sempulse(5, 3)[4:], "8 pulses"),  # inside one of its pulses
+        ([(0, 800), (1, 1000), (0, 2000), *sempulse(5, 3)[7:]], "8 pulses"),  # inside a pulse
+        (sempulse(5, 3), None),  # on its first edge, as a trigger gives
+        (sempulse(5, 3)[-2:], "1 pulse"),  # on the data's last pulse
         (sempulse(5, 3)[-4:], "2 pulses"),  # inside the data
         ([(1, 100_000), *sempulse(5, 3)], None),  # just before the write
         ([(0, 100_000), (1, 1_000_000)], None),  # just before the enable
@@ -101,10 +103,10 @@ def test_only_a_write_that_was_under_way_is_left_out(opening, skipped):
     board, ends = Board(["sc657"]), Ends()
     mask = 1 << board.line("SPIF")
     words = [(time, level * mask) for time, level in changes(opening + sempulse(1, 9))]
-    ends.begin(board, mask, words[0][1], words)
+    ends.begin(board, mask, words[0][1], words, 0)
     if skipped:
         assert ends.held == {mask: sum(ns for _, ns in opening[:-1])}
-        assert skipped in ends.notes[0]
+        assert skipped in " ".join(ends.notes)
     else:
         assert ends.held == {}
 
@@ -114,3 +116,24 @@ def test_a_file_that_stops_at_its_last_edge_still_ends_its_command(tmp_path):
     result = replay(save(tmp_path, steps, ["DIM"]), "cat3614")
     assert result["cat3614"].currents["LED1"] == 20
     assert any("ends on an edge" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("steps", "where"),
+    [
+        (write(0x36, 0, 1) * 2 + write(0x22), "The traffic went to 0x36 (2), 0x22 (1)."),
+        ([], "The capture holds no I²C transfer."),
+    ],
+    ids=["others", "none"],
+)
+def test_a_chip_that_was_never_addressed_is_noted(tmp_path, steps, where):
+    result = replay(save(tmp_path, IDLE + steps), "sc627a")
+    assert result.ok
+    assert f"No transfer was addressed to sc627a, at 0x37. {where}" in result.notes
+
+
+def test_the_note_on_coarse_samples_names_the_end_of_the_range(tmp_path):
+    steps = [(1, 5_000_000), (0, 5_000_000)] * 4
+    result = replay(save(tmp_path, steps, ["ENM"]), "sc656", sample_rate="25 kHz")
+    assert [(found.rule, found.limit) for found in result.violations] == [("fEN/PWM", 200)]
+    assert result.notes[-1].endswith("to judge fEN/PWM above 50 kHz, tHIGH_MIN below 1 µs.")

@@ -67,3 +67,11 @@ def test_a_missing_or_doubtful_channel_is_refused(wired, chips, channels, given,
 def test_an_unknown_pin_lists_those_that_exist(wired):
     with pytest.raises(ValueError, match="unknown pin 'CLK'; choose from SCL, SDA, EN, FLEN"):
         wired(["sc627a"], ["SCL", "SDA"], CLK="SCL")
+
+
+def test_1_and_0_tie_a_pin_unless_they_name_a_channel(wired):
+    bus = {"SCL": "Channel 0", "SDA": "Channel 1"}
+    given = {"SCL": "0", "SDA": "1", "EN": "0", "FLEN": "1"}
+    assert wired(["sc627a"], list(bus.values()), **given) == (bus, ["FLEN"])
+    assert wired(["sc627a"], ["SCL", "SDA", "1"], EN="1")[0]["EN"] == "1"
+    assert wired(["sc657"], ["Channel 0"], SPIF="0")[0] == {"SPIF": "Channel 0"}

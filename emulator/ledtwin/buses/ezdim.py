@@ -1,6 +1,6 @@
 """EZDim: each falling edge takes one step off the level, which starts at 0 and wraps."""
 
-from ledtwin.buses.decoder import LONG_AGO, Fault
+from ledtwin.buses.decoder import Fault
 from ledtwin.buses.transfers import EZDimBurst, Transfer
 from ledtwin.buses.wire import WireDecoder
 from ledtwin.parts.timing import EZDimTiming
@@ -41,8 +41,6 @@ class EZDimDecoder(WireDecoder):
 
     def _pulse(self, time: int) -> None:
         fell = self._fell
-        if fell == LONG_AGO:
-            return
         if not self._count:
             self._began = fell
             self._judge_high()

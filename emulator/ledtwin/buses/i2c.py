@@ -66,6 +66,9 @@ class I2CDecoder(Decoder):
             if known - self._condition[0] > self._bridge:
                 self._take_condition()
 
+    def finish(self, now: int) -> None:
+        self.advance(now + max(self._spike, self._bridge) + 1)  # the last levels stay
+
     def unfinished(self, now: int) -> list[Transfer]:
         return [self._transfer(now, False)] if self._bytes else []
 

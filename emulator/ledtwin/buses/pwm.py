@@ -10,6 +10,8 @@ from ledtwin.units import quantity
 
 _STEADY = 5_000_000  # a level that lasts longer, and does not recur, is not part of a PWM
 _JITTER = 2000  # periods are alike if they differ by less than one part in this
+# Lows that turn the output off are blinking, unless this many like periods are shorter than this.
+_FLICKERS, _FASTEST_BLINK = 3, 50_000_000
 
 
 class _Run(NamedTuple):
@@ -19,7 +21,7 @@ class _Run(NamedTuple):
 
 
 class PWMDecoder(Decoder):
-    """It takes two periods in a row to break a limit: a PWM may cut one short as it changes."""
+    """It takes two periods in a row to break a frequency, as a PWM may cut one short."""
 
     def __init__(self, pin: str, bit: int, timing: PWMTiming, resolution: int = 0) -> None:
         super().__init__(1 << bit, resolution)
@@ -35,19 +37,24 @@ class PWMDecoder(Decoder):
         self._earlier: _Run | None = None  # the run before, if it was a PWM
         self._last = (NEVER, NEVER)  # period and high
         self._legal = (0, 0)  # the same, once they are known to need no further look
-        self._causes: dict[str, int] = {}  # when each fault that still goes on began
+        # When each fault that still goes on began, by its rule and limit.
+        self._causes: dict[tuple[str, float | None], int] = {}
+        self._flickers = (0, 0)  # how many periods in a row were too fast to blink, and since when
+        self._runts = (LONG_AGO, LONG_AGO)  # the first rise and last fall of short highs in a row
 
     def join(self, time: int, word: int) -> None:
         self._level = word & self.mask
 
     def feed(self, changes: Sequence[Change]) -> None:
         mask, level, rose, fell = self.mask, self._level, self._rose, self._fell
-        period, high = self._legal
+        (period, high), least_high = self._legal, self._least_high
         for time, word in changes:
             if word & mask == level:
                 continue
             level ^= mask
             if not level:
+                if time - rose < least_high:
+                    self._take_runt(fell, rose, time)
                 fell = time
                 continue
             if time - rose != period or fell - rose != high:
@@ -58,6 +65,16 @@ class PWMDecoder(Decoder):
 
     def advance(self, now: int) -> None:
         """Nothing is overdue on this bus: either level may last for good."""
+
+    def _take_runt(self, last_fell: int, rose: int, fell: int) -> None:
+        if fell == rose or self._timing.high is None:
+            return  # a PWM stopped just as it rose, which is no pulse
+        first, last = self._runts
+        cause = first if last == last_fell and rose - last < self._most_period else rose
+        self._runts = (cause, fell)
+        self.on_fault(
+            breach(self._timing.high, rose, fell, f"{self._pin} was high for {{}}", cause)
+        )
 
     def _take_period(self, rose: int, fell: int, time: int) -> None:
         if rose in (LONG_AGO, time):
@@ -81,31 +98,34 @@ class PWMDecoder(Decoder):
     def _judge(self, rose: int, fell: int, time: int) -> bool:
         """Give this period's faults. Returns whether another like it would have any."""
         timing, pin, (last_period, last_high) = self._timing, self._pin, self._last
-        period, high, low = time - rose, fell - rose, time - fell
-        fast, thin = period < self._least_period, high < self._least_high
+        period, low = time - rose, time - fell
+        fast = period < self._least_period
         slow = period > self._most_period and low < self._off
+        flicker = self._most_period < period < _FASTEST_BLINK - self._slack
         unsure = self._most_low < low < self._off
+        alike = abs(period - last_period) < period / 4
+        count, since = self._flickers if alike and self._flickers[0] else (0, rose)
+        self._flickers = (count + 1 if flicker else 0, since)
         faults: list[Fault] = []
+        ran = f"{pin} ran at {{}}"
         if (fast and last_period < self._least_period) or (
-            slow
-            and self._most_period < last_period < last_high + self._off
-            and abs(period - last_period) < period / 4
+            slow and alike and self._most_period < last_period < last_high + self._off
         ):
-            faults.append(breach(timing.frequency, rose, time, f"{pin} ran at {{}}"))
-        if timing.high and thin and last_high < self._least_high:
-            faults.append(breach(timing.high, rose, fell, f"{pin} was high for {{}}"))
-        causes = {fault.rule: self._causes.get(fault.rule, rose - last_period) for fault in faults}
+            faults.append(breach(timing.frequency, rose, time, ran, rose - last_period))
+        elif self._flickers[0] >= _FLICKERS:
+            faults.append(breach(timing.frequency, rose, time, ran, since))
         if timing.low and unsure:
             what = (
                 f"{pin} was low for {{}}, which may or may not turn its bank off; "
                 f"{quantity(timing.off)} surely does"
             )
-            faults.append(breach(timing.low, fell, time, what))
-            causes[timing.low.rule] = self._causes.get(timing.low.rule, fell)
-        self._causes = causes
+            faults.append(breach(timing.low, fell, time, what, fell))
+        earlier, self._causes = self._causes, {}
         for fault in faults:
-            self.on_fault(fault._replace(cause=causes[fault.rule]))
-        return fast or slow or thin or unsure
+            key = (fault.rule, fault.limit)
+            self._causes[key] = earlier.get(key, fault.cause)
+            self.on_fault(fault._replace(cause=self._causes[key]))
+        return fast or slow or flicker or unsure
 
     def _is_pwm(self, run: _Run, end: int) -> bool:
         return end - run.began > 1.5 * run.period or max(run.high, run.period - run.high) <= _STEADY

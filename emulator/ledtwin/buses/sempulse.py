@@ -61,7 +61,8 @@ class SemPulseDecoder(WireDecoder):
                 self._overdue = True
                 self._blame_lone_address(time, ended)
             if self._address is not None and high > self._drops_address:
-                self._say(self._began, self._rose, f"address {self._address}, with no data")
+                self._overdue = False
+                self._say(self._began, self._rose, self._so_far())
                 self._address = None
             if self._address is None:
                 self._whole = self._aligned = True
@@ -79,18 +80,18 @@ class SemPulseDecoder(WireDecoder):
         length = "{}" if ended else "at least {}"
         what = f"{self._pin} stayed high for {length} after address {self._address}"
         fault = breach(timing.address_hold, rose, time, what, cause=rose)
-        self._suspect_stall(fault if ended else fault._replace(time=rose + self._most_hold))
+        self._give_causes(fault if ended else fault._replace(time=rose + self._most_hold))
 
-    def _suspect_stall(self, fault: Fault) -> None:
+    def _give_causes(self, fault: Fault) -> None:
         """Give the fault of an address without data, which an earlier burst may be behind."""
-        if self._run_began < self._began:
-            high = self._timing.high
-            fault = fault._replace(
-                since=self._run_began,
-                message=f"{fault.message} A stall inside an earlier burst does this: the chip "
-                f"takes it for a hold ({high.rule} allows {quantity(high.most)}).",
-            )
-        self.on_fault(fault)
+        high, address, data = self._timing.high, self._timing.address_hold, self._timing.data_hold
+        message = (
+            f"{fault.message} Likely causes: N pulses sent for N (it takes N + 1, so 0 sends "
+            f"nothing); a hold so short that two bursts merged ({address.rule}, {data.rule}); or "
+            f"a stall inside a burst ({high.rule} allows {quantity(high.most)})."
+        )
+        since = self._run_began if self._run_began < self._began else fault.since
+        self.on_fault(fault._replace(since=since, message=message))
 
     def _take_burst(self) -> None:
         timing, count, address, end = self._timing, self._count, self._address, self._rose
@@ -134,9 +135,7 @@ class SemPulseDecoder(WireDecoder):
 
     def _pulse(self, time: int) -> None:
         high = self._fell - self._rose
-        if self._fell == LONG_AGO:
-            self._whole = self._aligned = False
-        elif not self._least_high <= high <= self._most_high or not self._count:
+        if not self._least_high <= high <= self._most_high or not self._count:
             self._judge_high()
             if self._rose not in (self._enabled, LONG_AGO) and high > self._most_high:
                 self._judge_hold(high)
@@ -153,7 +152,7 @@ class SemPulseDecoder(WireDecoder):
     def _judge_hold(self, high: int) -> None:
         timing, rose, fell = self._timing, self._rose, self._fell
         if high < self._least_hold:
-            data = self._after == "data" or (self._after is None and self._address is not None)
+            data = self._in_data()
             hold, burst = (
                 (timing.data_hold, "data") if data else (timing.address_hold, "an address")
             )
@@ -163,13 +162,44 @@ class SemPulseDecoder(WireDecoder):
             what = f"{self._pin} stayed high for only {{}} after too long an address"
             self.on_fault(breach(timing.bus_reset, rose, fell, what))
 
+    def _judge_last_high(self, shutdown: bool) -> None:
+        timing, rose, fell = self._timing, self._rose, self._fell
+        super()._judge_last_high(shutdown)
+        if rose in (self._enabled, LONG_AGO) or self._jammed or fell - rose >= self._least_hold:
+            return
+        data, long = self._in_data(), fell - rose > self._most_high
+        if shutdown and (long or (data and self._aligned)):
+            hold, burst = (
+                (timing.data_hold, "data") if data else (timing.address_hold, "an address")
+            )
+            what = f"{self._pin} stayed high for {{}} between {burst} and a shutdown"
+            self.on_fault(breach(hold, rose, fell, what))
+            self._overdue = True
+        elif long:
+            self._judge_hold(fell - rose)
+
+    def _in_data(self) -> bool:
+        """Whether the last pulse was one of data."""
+        return self._after == "data" or (self._after is None and self._address is not None)
+
+    @property
+    def writing(self) -> bool:
+        """Whether a write has begun that the chip may yet take."""
+        return not (self._jammed or self._overdue) and (
+            self._count > 0 or self._address is not None
+        )
+
     def finish(self, now: int) -> None:
+        super().finish(now)
         self._leave_address("The run ended after", now)
 
     def _leave_address(self, how: str, time: int) -> None:
         if self._address is not None and self._aligned and not self._overdue:
-            message = f"{how} address {self._address}, which had no data."
-            self._suspect_stall(Fault(LONE_ADDRESS, self._began, time, self._rose, message))
+            self._overdue = True
+            lack = "whose data had no hold" if self._count else "which had no data"
+            message = f"{how} address {self._address}, {lack}."
+            fault = Fault(LONE_ADDRESS, self._began, time, self._rose, message)
+            (self.on_fault if self._count else self._give_causes)(fault)
 
     def _shut_down(self) -> None:
         self._settle_doubts(self._address is None)
@@ -179,8 +209,16 @@ class SemPulseDecoder(WireDecoder):
         self._count, self._address = 0, None
 
     def unfinished(self, now: int) -> list[Transfer]:
-        parts = [] if self._address is None else [f"address {self._address}"]
-        parts += [counted(self._count, "pulse")] if self._count else []
-        text = f"{' and '.join(parts)}, unfinished"
+        if self._address is None and not self._count:
+            return [*self._doubted]
+        text = self._so_far()
         last = Transfer(bus=self.BUS, time=self._began / 1e9, end=now / 1e9, text=text)
-        return [*self._doubted, last] if parts else [*self._doubted]
+        return [*self._doubted, last]
+
+    def _so_far(self) -> str:
+        if self._address is None:
+            return f"{counted(self._count, 'address pulse')} and no hold"
+        address = f"address {self._address} ({counted(self._address + 1, 'pulse')})"
+        if self._count:
+            return f"{address}, then {counted(self._count, 'data pulse')} and no hold"
+        return f"{address}, with no data"

@@ -63,15 +63,16 @@ class WireDecoder(Decoder):
             self._stayed_high(now, ended=False)
         elif self._on and now - self._fell >= self._shuts_down:
             self._on = False
+            self._judge_last_high(shutdown=True)
             self._shut_down()
             self._say(self._fell, self._fell + self._shuts_down, "shutdown")
 
+    def finish(self, now: int) -> None:
+        if self._on and not self._level:
+            self._judge_last_high(shutdown=False)
+
     def _odd_low(self, time: int) -> None:
         timing, low = self._wire, time - self._fell
-        if self._fell == LONG_AGO:
-            # A capture that begins low may have begun inside a pulse.
-            self._on = time - self._joined <= self._most_low
-            return
         if low < self._least_low:
             self.on_fault(breach(timing.low, self._fell, time, f"{self._pin} was low for {{}}"))
         elif low < self._least_off:
@@ -88,8 +89,17 @@ class WireDecoder(Decoder):
             if fell - rose < self._start_up:
                 what = f"The first pulse came {{}} after {self._pin} rose to enable the chip"
                 self.on_fault(breach(timing.start_up, rose, fell, what))
-        elif fell - rose < self._least_high:
-            self.on_fault(breach(timing.high, rose, fell, f"{self._pin} was high for {{}}"))
+        else:
+            self._judge_width()
+
+    def _judge_width(self) -> None:
+        rose, fell = self._rose, self._fell
+        if fell - rose < self._least_high:
+            self.on_fault(breach(self._wire.high, rose, fell, f"{self._pin} was high for {{}}"))
+
+    def _judge_last_high(self, shutdown: bool) -> None:
+        """The high before a low that is a shutdown, or that the end of the run has cut short."""
+        self._judge_width()
 
     def _say(self, time: int, end: int, text: str) -> None:
         self.on_transfer(Transfer(bus=self.BUS, time=time / 1e9, end=end / 1e9, text=text))

@@ -14,14 +14,15 @@ from ledtwin.buses.ezdim import EZDimDecoder
 from ledtwin.buses.pwm import PWMDecoder
 from ledtwin.buses.sempulse import OVERFLOW, SemPulseDecoder
 from ledtwin.buses.transfers import EZDimBurst, SemPulseWrite, Transfer
-from ledtwin.checker.chip import WatchedChip
+from ledtwin.checker.chip import UNCHANGED, UNDER_WAY, WatchedChip
 from ledtwin.checker.i2c import I2CBus, Target
 from ledtwin.checker.ledger import Ledger
 from ledtwin.checker.load import Load
 from ledtwin.checker.sources import Sources
 from ledtwin.checker.violation import Violation
-from ledtwin.parts.timing import EZDimTiming, I2CTiming, SemPulseTiming, limits
+from ledtwin.parts.timing import EZDimTiming, I2CTiming, Limit, SemPulseTiming, limits
 from ledtwin.trace import Event, Trace
+from ledtwin.units import quantity
 
 TRANSFERS_KEPT = 100_000
 _AFTERMATH = 2_000_000  # for this long after a one-wire fault, what the chip does is put down to it
@@ -44,7 +45,8 @@ class Checker:
         resolution: A capture's sample period, in seconds. Only what the samples prove is
             reported; `unjudged` lists the rules that they are too coarse for.
         start: Where a capture begins, in nanoseconds. The levels then are of unknown age, SDA is
-            taken to include the targets' part, and no line of code is blamed.
+            taken to include the targets' part, and no line of code is blamed. A pin that falls
+            at that instant is of a chip that was awake; one that was low before is not.
         kept: How many of the latest transfers to keep, at least. None keeps all.
     """
 
@@ -67,7 +69,7 @@ class Checker:
         self._start = start
         self._captured = start is not None
         self._kept = kept
-        self._word = RECORDED_IDLE
+        self._word = self._before_start = RECORDED_IDLE
         self._now = 0
         self._log: list[Transfer] = []
         self._sources = Sources()
@@ -170,14 +172,19 @@ class Checker:
                 self._join(start)
                 return changes[index:]
             self._word = word
+            if time < start:
+                self._before_start = word
         return []
 
     def _join(self, start: int) -> None:
         self._start = None
-        for follower in self._followers:
-            follower.join(start, self._word)
+        word = self._word | self._before_start & ~RECORDED_IDLE
         for chip in self._chips:
-            chip.join(start, self._word)
+            chip.join(start, word)
+        for follower in self._followers:
+            follower.join(start, word)
+            if follower.mask & (word ^ self._word):
+                follower.feed([(start, self._word)])
 
     # The decoders' side
 
@@ -228,10 +235,10 @@ class Checker:
         return transfers
 
     @property
-    def unjudged(self) -> list[str]:
-        """The rules with a least time of two samples or less, which samples can hardly break."""
+    def unjudged(self) -> list[Limit]:
+        """The limits with a least time of two samples or less, which samples can hardly break."""
         coarse = [
-            limit.rule
+            limit
             for chip in self._chips
             for timing in chip.part.timings
             for limit in limits(timing)
@@ -244,7 +251,8 @@ def _name(chip: WatchedChip, transfer: Transfer) -> None:
     transfer.chip = chip.name
     if isinstance(transfer, SemPulseWrite):
         value = chip.describe(transfer.register, transfer.value)
-        transfer.text = f"write {chip.register_name(transfer.register)} = {value}"
+        pulses = f"{transfer.register + 1} + {transfer.value + 1} pulses"
+        transfer.text = f"write {chip.register_name(transfer.register)} = {value}, in {pulses}"
     elif isinstance(transfer, EZDimBurst) and transfer.level is not None:
         step = chip.part.step(chip.part.sinks[0], chip.chip.options)
         transfer.text += f" ({transfer.level * step:g} mA)"
@@ -255,6 +263,11 @@ def _blame(chip: WatchedChip, decoder: Decoder, fault: Fault) -> None:
         until = min(now, fault.time + _AFTERMATH)
         if not isinstance(decoder, SemPulseDecoder):
             return chip.tell_currents(until)
-        return "" if fault.rule == OVERFLOW else chip.tell_writes(fault.since, until)
+        if fault.rule == OVERFLOW:
+            return ""
+        otherwise = UNDER_WAY if decoder.writing else UNCHANGED
+        if until < now:
+            otherwise = f"No register had changed {quantity(_AFTERMATH / 1e9)} later."
+        return chip.tell_writes(fault.since, until, otherwise)
 
     chip.report(fault, decoder.mask, decoder.mask, effect)

@@ -8,11 +8,16 @@ from ledtwin.buses.decoder import Fault, ns
 from ledtwin.checker import rules
 from ledtwin.checker.ledger import Effect, Ledger
 from ledtwin.checker.sources import Place, Sources
+from ledtwin.checker.violation import Violation
 from ledtwin.parts.misuse import Misuse, Write
 from ledtwin.parts.model import STATE_BITS, Register
 from ledtwin.trace import Trace
 
 _MOST_WRITES_TOLD = 3
+_UNDERVOLTAGE = 1 << STATE_BITS.index("undervoltage")
+
+UNCHANGED = "No register changed."
+UNDER_WAY = "The transfer is still under way, and no register has changed yet."
 
 
 @lru_cache(maxsize=4096)
@@ -67,8 +72,8 @@ class WatchedChip:
         place: Callable[[], Place | None],
         subject: object = None,
         effect: Effect | None = None,
-    ) -> None:
-        self._ledger.add(fault, self.name, subject, place, effect)
+    ) -> Violation | None:
+        return self._ledger.add(fault, self.name, subject, place, effect)
 
     # What the RTL did
 
@@ -78,7 +83,15 @@ class WatchedChip:
     def enabled(self, time: int) -> bool:
         return bool(self._state.at(time) >> STATE_BITS.index("enabled") & 1)
 
-    def tell_writes(self, since: int, until: int) -> str:
+    def recovered(self, since: int, until: int) -> int | None:
+        """When it last came out of under-voltage lock-out, if that was between these times."""
+        found, locked = None, self._state.at(since) & _UNDERVOLTAGE
+        for time, state in self._state.since(since):
+            if time <= until and state & _UNDERVOLTAGE != locked:
+                found, locked = time if locked else None, state & _UNDERVOLTAGE
+        return found
+
+    def tell_writes(self, since: int, until: int, otherwise: str = UNCHANGED) -> str:
         changes = sorted(
             (time, number, value)
             for number, series in enumerate(self._registers)
@@ -88,7 +101,7 @@ class WatchedChip:
         if not self.enabled(until):
             return "The chip is shut down."
         if not changes:
-            return "No register changed."
+            return otherwise
         told = [
             f"{value} to {self.register_name(number)}"
             for _, number, value in changes[-_MOST_WRITES_TOLD:]

@@ -9,8 +9,9 @@ from ledtwin.buses.decoder import LONG_AGO, Change, Fault, breach, ns
 from ledtwin.buses.i2c import READ_PROBE, I2CDecoder
 from ledtwin.buses.transfers import I2CTransfer, Transfer
 from ledtwin.checker import rules
-from ledtwin.checker.chip import WatchedChip
+from ledtwin.checker.chip import UNDER_WAY, WatchedChip
 from ledtwin.parts.timing import I2CTiming
+from ledtwin.units import quantity
 
 _BUS = SCL | SDA
 _EN_EDGES_KEPT = 10_000
@@ -51,11 +52,26 @@ class Target:
         elif not level and not transfer.acked and not scanning:
             message = f"The chip {answer}, because {chip.part.pins[0]} is low."
             chip.report(Fault(rules.DISABLED, began, began, began, message), _BUS)
+        elif not transfer.acked and not scanning:
+            self._suspect_dip(began)
         if moved > self._pointed:
             self._pointer, self._pointed = 0, moved
         self.name(transfer)
         if transfer.acked:
             self._use(transfer, began, end)
+
+    def _suspect_dip(self, began: int) -> None:
+        """Only a warning, as a host cannot see the chip's supply."""
+        limit = self.timing.start_up
+        back = self.chip.recovered(max(0, began - ns(limit.least)), began)
+        if back is not None:
+            waited = (began - back) / 1e9
+            message = (
+                f"The chip did not acknowledge, because it was starting again, {quantity(waited)} "
+                f"after its supply came back ({limit.rule} needs {quantity(limit.least)})."
+            )
+            fault = Fault(rules.DISABLED, back, began, began, message, waited, limit.least)
+            self.chip.report(fault, _BUS)
 
     def _split(self, transfer: I2CTransfer) -> tuple[int | None, bytes]:
         """The register, and the bytes that go to or come from it."""
@@ -186,8 +202,10 @@ class I2CBus:
 
 
 def _outcome(chip: WatchedChip, began: int, ended: list[I2CTransfer], now: int) -> str:
-    if ended and not ended[0].acked:
+    if not ended:
+        return chip.tell_writes(began, now, UNDER_WAY)
+    if not ended[0].acked:
         return "The chip did not acknowledge."
-    if ended and ended[0].read:
+    if ended[0].read:
         return f"The host read {ended[0].data.hex(' ').upper() or 'nothing'}."
-    return chip.tell_writes(began, ns(ended[0].end) if ended else now)
+    return chip.tell_writes(began, ns(ended[0].end))

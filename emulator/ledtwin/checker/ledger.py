@@ -9,7 +9,7 @@ from ledtwin.checker.sources import Place, show
 from ledtwin.checker.violation import Severity, Violation, ViolationError
 
 Effect = Callable[[int], str]  # given the present time, what the chip has done about a fault
-_Kind = tuple[str, str | None, object]  # rule, chip, and the pin or register
+_Kind = tuple[str, float | None, str | None, object]  # rule, limit, chip, pin or register
 
 
 class Book:
@@ -47,22 +47,24 @@ class Ledger:
         subject: object,
         place: Callable[[], Place | None],
         effect: Effect | None,
-    ) -> None:
+    ) -> Violation | None:
+        """Returns the fault's own violation, unless it was waived or only counted."""
         rule = fault.rule
-        kind = (rule, chip, subject)
+        kind = (rule, fault.limit, chip, subject)
         expected = [each.book for each in self.expectations if rule in each.rules]
         if rule in self._waived and not expected:
-            return
+            return None
         cause, latest = self._latest.get(kind, (None, None))
         if latest is not None and cause == fault.cause and not expected:
             latest.count += 1  # one call started it, and it goes on by itself
-            return
+            return None
 
         book = expected[-1] if expected else self.book
         severity: Severity = "error" if rule in self._promoted else RULES[rule]
         source = place()
         first = book.folds.get((kind, severity, source))
         raises = self.strict and severity == "error" and not expected
+        found = None
         if first is None or (raises and id(first) not in self._unraised):
             found = Violation(
                 rule=rule,
@@ -79,12 +81,13 @@ class Ledger:
                 self._unexplained.append((found, effect))
             if raises:
                 self._unraised[id(first or found)] = found
-        if first is None:
-            first = book.folds[kind, severity, source] = found
-            book.violations.append(found)
-        else:
+            if first is None:
+                book.folds[kind, severity, source] = found
+                book.violations.append(found)
+        if first is not None:
             first.count += 1
-        self._latest[kind] = (fault.cause, first)
+        self._latest[kind] = (fault.cause, book.folds[kind, severity, source])
+        return found
 
     def explain(self, now: int) -> None:
         for violation, effect in self._unexplained:

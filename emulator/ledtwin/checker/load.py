@@ -7,6 +7,7 @@ from ledtwin.buses.decoder import Fault, ns
 from ledtwin.checker import rules
 from ledtwin.checker.chip import WatchedChip
 from ledtwin.checker.sources import Place, caller
+from ledtwin.checker.violation import Violation
 from ledtwin.parts.misuse import Rating
 from ledtwin.trace import Event, Trace
 from ledtwin.units import quantity
@@ -22,6 +23,8 @@ class _Stretch:
         self.place = place
         self.peak = 0.0
         self.reported = False
+        self.found: Violation | None = None  # which is kept up to date
+        self.text = ""  # the part of its message that gives the figures
 
 
 class Load:
@@ -128,7 +131,7 @@ class Load:
             stretch = self._stretches.get(rating)
             if stretch is None or time - stretch.began <= ns(rating.seconds) + self._slack:
                 continue
-            if not stretch.reported and stretch.began != told:
+            if stretch.found or (not stretch.reported and stretch.began != told):
                 self._blame(rating, stretch, time, qualifier)
             stretch.reported, told = True, stretch.began
 
@@ -140,5 +143,11 @@ class Load:
             f"{rating.current:g} mA may last {quantity(rating.seconds)}."
         )
         measure = (length, rating.seconds) if rating.timed else (stretch.peak, rating.current)
-        fault = Fault(rating.rule, began, began + ns(rating.seconds), began, message, *measure)
-        self._chip.blame(fault, lambda: stretch.place, effect=self._chip.tell_currents)
+        if found := stretch.found:
+            found.measured = measure[0]
+            found.message = message + found.message.removeprefix(stretch.text)
+        else:
+            fault = Fault(rating.rule, began, began + ns(rating.seconds), began, message, *measure)
+            effect = self._chip.tell_currents
+            stretch.found = self._chip.blame(fault, lambda: stretch.place, effect=effect)
+        stretch.text = message

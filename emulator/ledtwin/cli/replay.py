@@ -10,6 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from ledtwin.checker.rules import check_rules
 from ledtwin.chip import parse_chip
 from ledtwin.cli._pairs import parse_pairs
 from ledtwin.parts.model import CORNERS
@@ -42,12 +43,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="PIN=CHANNEL",
-        help="the channel that holds a pin, or high or low for a pin that the board ties",
+        help="the channel that holds a pin, or high, low, 1 or 0 for a pin that the board ties",
     )
     add("--sample-rate", metavar="RATE", help="such as 24MHz, where the file does not state it")
     add("--corner", choices=CORNERS, default="typ", help="where the chips lie in their windows")
     add("--simulator", default="icarus", help="icarus, or verilator for millions of edges")
     add("--waive", action="append", default=[], metavar="RULE", help="ignore a rule")
+    add(
+        "--promote",
+        action="append",
+        default=[],
+        metavar="RULE",
+        help="make an error of a warning, or of all",
+    )
     add("--all", action="store_true", help="list every transfer and mismatch")
     add("--json", action="store_true", help="print the result as JSON")
     add("--report", type=Path, metavar="OUT.html", help="also write a page that shows the run")
@@ -56,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     chips = [parse_chip(text) for text in args.chip]
     pins = parse_pairs("--pin", "PIN=CHANNEL, such as SCL=D0", args.pin)
+    promoted = check_rules(rule for rule in args.promote if rule != "all")
     if args.report:
         check_not_capture(args.report, args.file)
         check_report(args.report)
@@ -69,6 +78,7 @@ def run(args: argparse.Namespace) -> int:
             sample_rate=args.sample_rate,
             corner=args.corner,
             waive=args.waive,
+            promote="all" in args.promote or promoted,
             simulator=args.simulator,
             progress=lambda stage, share: bar.update(task, description=stage, completed=share),
         )

@@ -39,7 +39,7 @@ class _Reviewer(Reviewer):
     RULES = ("level-in-fade", "dark-fade")
 
     def __init__(self) -> None:
-        self._ends = -math.inf
+        self._ends = self._step_ends = -math.inf  # of the fade, and of a step in it
         self._dark_step = math.inf  # the first step of a fade that began with no sink enabled
 
     def review(self, write: Write) -> Iterator[Misuse]:
@@ -59,7 +59,7 @@ class _Reviewer(Reviewer):
         step, left = _FADE_STEPS[FADE.read(new)], self._ends - time
         if left <= 0:
             steps = abs(BL.read(new) - BL.read(old))
-            self._ends = time + steps * step
+            self._ends, self._step_ends = time + steps * step, time + step
             if steps and not write.before[1] and 1 not in write.unknown:
                 self._dark_step = time + step
             return
@@ -72,7 +72,10 @@ class _Reviewer(Reviewer):
                 measured=left,
                 limit=0,
             )
-        self._ends = time + left * step / _FADE_STEPS[FADE.read(old)]
+        # A new rate begins with the next step: the one under way keeps its length.
+        old_step = _FADE_STEPS[FADE.read(old)]
+        self._step_ends += max(0, math.ceil((time - self._step_ends) / old_step)) * old_step
+        self._ends = self._step_ends + (self._ends - self._step_ends) * step / old_step
 
 
 def _enabled_sinks(registers: Mapping[int, int]) -> list[str]:

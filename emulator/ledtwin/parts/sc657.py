@@ -35,20 +35,26 @@ class _Reviewer(Reviewer):
     RULES = ("fade-from-off",)
 
     def __init__(self) -> None:
-        self._code = 0.0  # at `_time`
+        self._code = 0  # at `_time`
         self._time = 0.0
+        self._step_ends: float | None = None  # the step under way keeps its length
         self._from_off = False
 
+    def _follow(self, time: float, target: int, step: float) -> None:
+        ends = self._time + step if self._step_ends is None else self._step_ends
+        while self._code != target and (ends <= time or not step):
+            self._code += 1 if self._code < target else -1
+            ends += step
+        self._time, self._step_ends = time, None if self._code == target else ends
+
     def review(self, write: Write) -> Iterator[Misuse]:
-        target, step = write.before[_MAIN], _FADE_STEPS[write.before[_FADE]]
-        reach = (write.time - self._time) / step if step else MBL.mask
-        self._code += max(-reach, min(reach, target - self._code))
-        self._time = write.time
+        step = _FADE_STEPS[write.before[_FADE]]
+        self._follow(write.time, write.before[_MAIN], step)
         if _MAIN in write.unknown:
             self._code = MBL.mask
         if write.register in (_MAIN, _FADE) and not write.value:
             self._from_off = False
-        elif write.register == _MAIN and step and not self._code:
+        elif write.register == _MAIN and step and not self._code and self._step_ends is None:
             self._from_off = True
             yield Misuse(
                 "fade-from-off",

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from ledtwin.bench import Bench
 from ledtwin.board import IDLE, Board
+from ledtwin.buses.transfers import I2CTransfer, Transfer
 from ledtwin.captures import CaptureError, open_capture
 from ledtwin.captures.base import NS, Change, parse_rate
 from ledtwin.captures.spool import Spool
@@ -16,6 +18,7 @@ from ledtwin.checker import Checker
 from ledtwin.checker.rules import check_rules
 from ledtwin.chip import Chip
 from ledtwin.engine import MICROSECOND, Engine, hold
+from ledtwin.parts.timing import Limit
 from ledtwin.playback.ends import LEAD_IN, Ends
 from ledtwin.playback.mismatches import Mismatch, find_mismatches
 from ledtwin.playback.result import Replay, shifted
@@ -25,6 +28,7 @@ from ledtwin.units import quantity
 __all__ = ["CaptureError", "Mismatch", "Replay", "replay"]
 
 _LATEST_START = 10**6 * NS  # past this, as with a date, seconds in a float lose nanoseconds
+_ADDRESSES_LISTED = 8
 
 
 def replay(
@@ -34,6 +38,7 @@ def replay(
     sample_rate: float | str | None = None,
     corner: str = "typ",
     waive: str | Iterable[str] = (),
+    promote: bool | str | Iterable[str] = False,
     simulator: str = "icarus",
     progress: Callable[[str, float], None] | None = None,
 ) -> Replay:
@@ -46,12 +51,14 @@ def replay(
         pins: Pin to channel, or to "high" or "low", where the names do not match by themselves.
         sample_rate: In hertz, or as in "24 MHz", where the file does not state it.
         waive: Rules to ignore.
+        promote: Warnings to treat as errors, or True for all.
         progress: Is told "reading" and then "playing", with the share that is done.
     """
     if not chips:
         raise ValueError('name the chip to play the capture into, as in replay(path, "sc627a")')
     progress = progress or (lambda stage, share: None)
     board, waived = Board(chips, corner), check_rules(waive)
+    promoted = promote if isinstance(promote, bool) else check_rules(promote)
     rate = None if sample_rate is None else parse_rate(str(sample_rate))
     if sample_rate is not None and rate is None:
         raise ValueError(f"a sample rate is such as 24000000 or '24 MHz', not {sample_rate!r}")
@@ -64,13 +71,14 @@ def replay(
             spool = Spool(capture, columns, pulled_up, file, partial(progress, "reading"))
         words = _Words(spool, wiring)
         ends = Ends()
-        ends.begin(board, wiring.mask, words.first, words)
+        ends.begin(board, wiring.mask, words.first, words, spool.period)
         with Bench(*chips, strict=False, corner=corner, simulator=simulator) as bench:
             engine = bench._engine
             checker = Checker(
                 board, engine.trace, resolution=spool.period / NS, start=LEAD_IN, kept=None
             )
             checker.ledger.waive(waived)
+            checker.ledger.promote(promoted)
             engine.watchers[:] = [checker]
             _play(engine, words, ends, partial(progress, "playing"))
 
@@ -89,8 +97,13 @@ def replay(
             for found in checker.violations
         ],
         mismatches=find_mismatches(board, transfers),
-        unjudged=checker.unjudged,
-        notes=[*wiring.notes, *ends.notes, *_sampling_notes(spool, checker.unjudged)],
+        unjudged=list(dict.fromkeys(limit.rule for limit in checker.unjudged)),
+        notes=[
+            *wiring.notes,
+            *ends.notes,
+            *_address_notes(board, transfers),
+            *_sampling_notes(spool, checker.unjudged),
+        ],
         _board=board,
         _trace=engine.trace,
         _shift=shift,
@@ -123,22 +136,37 @@ def _play(engine: Engine, words: _Words, ends: Ends, progress: Callable[[float],
     engine.set("open_loop", 1)
     # The bus settles before any chip wakes, so that its first levels make no START.
     steps = hold(word & IDLE, 5 * MICROSECOND)
-    steps += hold(word & ends.early, LEAD_IN - 5 * MICROSECOND - engine.now)
+    steps += hold(word & ends.early | ends.awake, LEAD_IN - 5 * MICROSECOND - engine.now)
     done = 0
     for batch in spool.batches():
         for time, levels in batch:
             steps += hold(word, time - now)
             now, word = time, ends.hold(time, words.word(levels))
         progress(done / spool.count)
-        engine.run(mask, steps)
-        steps, done = [], done + len(batch)
+        done += len(batch)
+        if done < spool.count:  # the last goes with the tail, so that messages tell the outcome
+            engine.run(mask, steps)
+            steps = []
     if now == spool.duration:
         ends.end_on_edge(engine.board, word)
     engine.run(mask, steps + hold(word, spool.duration - now + ends.tail))
     progress(1.0)
 
 
-def _sampling_notes(spool: Spool, unjudged: list[str]) -> Iterator[str]:
+def _address_notes(board: Board, transfers: list[Transfer]) -> Iterator[str]:
+    counts = Counter(each.address for each in transfers if isinstance(each, I2CTransfer))
+    busiest = [f"0x{address:02X} ({n:,})" for address, n in counts.most_common(_ADDRESSES_LISTED)]
+    more = f" and {len(counts) - len(busiest)} more" if len(counts) > len(busiest) else ""
+    where = f"The traffic went to {', '.join(busiest)}{more}."
+    for name, chip in board.chips.items():
+        if chip.address is not None and chip.address not in counts:
+            yield (
+                f"No transfer was addressed to {name}, at 0x{chip.address:02X}. "
+                f"{where if counts else 'The capture holds no I²C transfer.'}"
+            )
+
+
+def _sampling_notes(spool: Spool, unjudged: list[Limit]) -> Iterator[str]:
     period = quantity(spool.period / NS)
     if spool.period_inferred:
         yield (
@@ -146,4 +174,10 @@ def _sampling_notes(spool: Spool, unjudged: list[str]) -> Iterator[str]:
             "sample period. --sample-rate gives the true one."
         )
     if unjudged:
-        yield f"Samples {period} apart are too coarse to judge {', '.join(unjudged)}."
+        breaches = [
+            f"{rule} below {quantity(least)}"
+            if unit == "s"
+            else f"{rule} above {quantity(most, unit)}"
+            for rule, least, most, unit in unjudged
+        ]
+        yield f"Samples {period} apart are too coarse to judge {', '.join(breaches)}."

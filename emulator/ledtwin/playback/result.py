@@ -53,7 +53,7 @@ class Replay:
     transfers: list[Transfer] = field(repr=False)
     violations: list[Violation]
     mismatches: list[Mismatch]
-    unjudged: list[str]  # the rules that the samples are too coarse for
+    unjudged: list[str]  # the rules whose least time the samples are too coarse for
     notes: list[str]  # what had to be assumed
     _board: Board = field(repr=False)
     _trace: Trace = field(repr=False)

@@ -9,7 +9,7 @@ from ledtwin.captures import Capture
 from ledtwin.captures.base import quote
 
 _LISTED = 40  # channels in a message
-_TIES = {"low": 0, "high": 1}
+_TIES = {"low": 0, "high": 1, "0": 0, "1": 1}
 
 
 @dataclass(frozen=True)
@@ -89,14 +89,22 @@ def _candidates(board: Board, chip: str, pin: str, free: dict[int, str]) -> list
     return [n for n in found if _words(free[n]) == _words(pin)] or found
 
 
+def _is_tie(board: Board, capture: Capture, bit: int, name: str) -> bool:
+    """For a pin that cannot be tied, `0` is short for such a name as `Channel 0`."""
+    needed = [bit] in [[board.line(pin) for pin in choices] for choices in _needs(board)]
+    return (
+        name.lower() in _TIES and name not in capture.channels and not (needed and name.isdigit())
+    )
+
+
 def wire(board: Board, capture: Capture, given: Mapping[str, str]) -> Wiring:
     """`given` maps pins to channels or levels. The other pins find their channels by name."""
     columns: dict[int, int] = {}
     tied: dict[int, int] = {}
     for pin, channel in sorted(given.items(), key=lambda item: "." in item[0]):
         for bit in _named_lines(board, pin):
-            if str(channel).lower() in _TIES and channel not in capture.channels:
-                tied[bit] = _TIES[channel.lower()]
+            if _is_tie(board, capture, bit, str(channel)):
+                tied[bit] = _TIES[str(channel).lower()]
                 columns.pop(bit, None)
             else:
                 columns[bit] = _named_column(capture, str(channel))
@@ -139,6 +147,11 @@ def wire(board: Board, capture: Capture, given: Mapping[str, str]) -> Wiring:
         IDLE | sum(1 << bit for bit in [*high, *(bit for bit in tied if tied[bit])]),
         [
             *([f"Channels: {', '.join(renamed)}."] if renamed else []),
+            *(
+                f"{board.line_names[bit]} is tied {'high' if level else 'low'}."
+                for bit, level in tied.items()
+                if bit not in columns
+            ),
             *_not_captured([board.line_names[bit] for bit in high], "long since high"),
             *_not_captured([board.line_names[bit] for bit in low], "low"),
         ],
@@ -150,15 +163,19 @@ def _not_captured(pins: list[str], level: str) -> list[str]:
     return [f"{', '.join(pins)} {verbs} as {level}."] if pins else []
 
 
-def _require(board: Board, capture: Capture, columns: dict[int, int]) -> None:
+def _needs(board: Board) -> list[list[str]]:
     """A chip on I²C needs the bus, and any other chip at least one of its pins."""
     needs = [["SCL"], ["SDA"]] if board.has_i2c else []
-    if columns.get(0, -1) == columns.get(1):
-        raise capture.error(f"SCL and SDA cannot both be {quote(capture.channels[columns[0]])}")
     for chip in board.chips.values():
         if chip.address is None:
             needs.append([f"{chip.name}.{pin}" for pin in chip._model.pins])
-    for choices in needs:
+    return needs
+
+
+def _require(board: Board, capture: Capture, columns: dict[int, int]) -> None:
+    if columns.get(0, -1) == columns.get(1):
+        raise capture.error(f"SCL and SDA cannot both be {quote(capture.channels[columns[0]])}")
+    for choices in _needs(board):
         lines = [board.line(pin) for pin in choices]
         if not any(bit in columns for bit in lines):
             names = [board.line_names[bit] for bit in lines]
