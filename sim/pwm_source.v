@@ -8,22 +8,25 @@ module pwm_source (
   // {low[39:0], high[39:0]}, in nanoseconds
   reg [79:0] setting  /* verilator public_flat_rw */ = 0;
 
-  // Each edge books the next. One booked under an earlier setting is ignored.
-  reg [31:0] booked = 0;
-  reg [30:0] generation = 0;
-  reg [39:0] high = 0, low = 0;
+  // Each edge sets an alarm for the next. One left from an earlier setting rings at the wrong time.
+  reg alarm = 1'b0;
+  reg [63:0] due = 0;
+  reg [39:0] high = 0, low = 0, length;
 
   always @(setting) begin
     {low, high} = setting;
-    generation  = generation + 31'd1;
     out_o <= high != 0;
-    if (high != 0) booked <= #(high) {generation, 1'b0};
+    due = high != 0 ? $time + {24'd0, high} : 0;
+    if (high != 0) alarm <= #(high) 1'b1;
   end
 
-  always @(booked) begin
-    if (booked[31:1] == generation && high != 0) begin
-      out_o  <= booked[0];
-      booked <= #(booked[0] ? high : low) {generation, !booked[0]};
+  always @(posedge alarm) begin
+    alarm <= 1'b0;
+    if ($time == due) begin
+      length = out_o ? low : high;
+      due = due + {24'd0, length};
+      out_o <= !out_o;
+      alarm <= #(length) 1'b1;
     end
   end
 endmodule

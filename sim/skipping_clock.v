@@ -22,7 +22,8 @@ module skipping_clock (
   localparam integer Next = 2, Now = 3, Skipped = 4;
   reg [63:0] v[0:4];
 
-  reg [63:0] alarm = 0;
+  // It carries no number: in Verilator, all pending assignments of one statement share a value.
+  reg alarm = 1'b0;
 
   wire awake = free_i || busy_i;
 
@@ -45,10 +46,12 @@ module skipping_clock (
           v[Next] = v[Next] + v[Cycle];
           if (v[Next] < v[Armed] || v[Armed] <= v[Cycle]) begin
             v[Armed] = v[Next];
-            alarm <= #(v[Next] * ThreeCycles / 3 - $time) v[Next];
+            v[Now]   = $time;
+            alarm <= #(v[Next] * ThreeCycles / 3 - v[Now]) 1'b1;
+            alarm <= #(v[Next] * ThreeCycles / 3 - v[Now] + 1) 1'b0;
           end
         end
-        @(awake or alarm);
+        @(posedge awake or posedge alarm);
         v[Now] = $time - Phase;
         v[Next] = (v[Now] * 3 + 2) / ThreeCycles + 1;
         v[Skipped] = v[Next] - v[Cycle];
