@@ -143,8 +143,11 @@ def test_a_reused_simulator_gives_the_history_of_a_new_one(make_bench):
     assert run() == run()
 
 
-@pytest.mark.chips("sc627a")
-def test_long_sleeps_keep_time_exactly(bench, host):
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize("simulator", ["icarus", pytest.param("verilator", marks=pytest.mark.slow)])
+def test_long_sleeps_keep_time_exactly(make_bench, simulator):
+    bench = make_bench("sc627a", simulator=simulator)
+    host = bench.host
     host.pin("EN").set(1)
     host.sleep(50 * 24 * 3600)
     host.i2c.write(0x37, b"\x02\x12")

@@ -1,5 +1,6 @@
 """Builds a board if need be and starts a simulator on it, or hands back an idle one."""
 
+import inspect
 from pathlib import Path
 from typing import Protocol
 
@@ -32,7 +33,8 @@ def launch(board: Board, simulator: str) -> Process:
         (folder / "board.v").write_text(top)
         return tool.build([*sources, folder / "board.v"], folder)
 
-    tools = [identity(tool.find()), identity(libs_dir)]
+    recipe = Path(inspect.getfile(tool.build)).read_bytes()
+    tools = [identity(tool.find()), identity(libs_dir), recipe]
     built = cache.fetch([*tools, top.encode(), *map(Path.read_bytes, sources)], build)
     return Process(tool.command(built))
 
