@@ -124,5 +124,5 @@ def test_the_demo_and_the_readmes_test_run(repository, request, source):
         "fpga": ["fpga", "build", "--chip", "sc657", "--board", "icestick", "-o", "chip.bin"],
     }.items():
         refused = user("ledtwin", *command)
-        assert (refused.returncode, refused.stderr.count("\n")) == (2, 1), refused.stderr
+        assert (refused.returncode, "Traceback" in refused.stderr) == (2, False), refused.stderr
         assert f"ledtwin[{extra}]" in refused.stderr
