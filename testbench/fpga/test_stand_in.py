@@ -69,6 +69,7 @@ def test_stale_frames_are_never_taken_for_new_ones(netlist):
         netlist.host.sleep(0.05)  # Two frames go out unasked.
         netlist.host.pin("EN/DIM").play([(0, 1e-6), (1, 1e-6)])
         assert stand_in["cat3614"].currents["LED1"] == 19
+        assert list(stand_in) == ["cat3614"]
 
 
 @slow

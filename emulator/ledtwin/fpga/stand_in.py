@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn, Self, cast
 
 from ledchips.host import Host
@@ -135,6 +135,9 @@ class StandIn:
     def __getitem__(self, name: str) -> StandInChip:
         self._board.chip(name)
         return self._chip
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._board.chips)
 
     @property
     def chips(self) -> Mapping[str, StandInChip]:
