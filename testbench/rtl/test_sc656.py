@@ -141,7 +141,7 @@ def test_the_first_step_follows_one_window_and_one_period_of_the_filter(sc656, h
 def test_a_steady_high_after_pwm_reaches_full_scale(sc656, host, after):
     host.pin("ENM").pwm(1000, 0.5)
     host.sleep(after)
-    host.pin("ENM").play([(1, 2)])
+    host.pin("ENM").play([(1, 3600)])
     assert sc656.currents["BL7"] == 20
 
 
