@@ -21,6 +21,8 @@ WORD_BITS = 24
 IDLE = SCL | SDA  # what the host drives at power-on
 RECORDED_IDLE = IDLE | HOST_SDA
 
+TIES = {"0": 0, "1": 1, "low": 0, "high": 1}  # how users name the level that a pin is tied to
+
 LINES = 0  # the channel that records the lines
 MAX_CHANNELS = 254
 

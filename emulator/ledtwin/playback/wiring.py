@@ -4,12 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ledtwin.board import IDLE, Board
+from ledtwin.board import IDLE, TIES, Board
 from ledtwin.captures import Capture
 from ledtwin.captures.base import quote
 
 _LISTED = 40  # channels in a message
-_TIES = {"low": 0, "high": 1, "0": 0, "1": 1}
 
 
 @dataclass(frozen=True)
@@ -92,9 +91,7 @@ def _candidates(board: Board, chip: str, pin: str, free: dict[int, str]) -> list
 def _is_tie(board: Board, capture: Capture, bit: int, name: str) -> bool:
     """For a pin that cannot be tied, `0` is short for such a name as `Channel 0`."""
     needed = [bit] in [[board.line(pin) for pin in choices] for choices in _needs(board)]
-    return (
-        name.lower() in _TIES and name not in capture.channels and not (needed and name.isdigit())
-    )
+    return name.lower() in TIES and name not in capture.channels and not (needed and name.isdigit())
 
 
 def wire(board: Board, capture: Capture, given: Mapping[str, str]) -> Wiring:
@@ -104,7 +101,7 @@ def wire(board: Board, capture: Capture, given: Mapping[str, str]) -> Wiring:
     for pin, channel in sorted(given.items(), key=lambda item: "." in item[0]):
         for bit in _named_lines(board, pin):
             if _is_tie(board, capture, bit, str(channel)):
-                tied[bit] = _TIES[str(channel).lower()]
+                tied[bit] = TIES[str(channel).lower()]
                 columns.pop(bit, None)
             else:
                 columns[bit] = _named_column(capture, str(channel))

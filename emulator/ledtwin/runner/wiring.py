@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 
 from ledchips.ftdi.pins import SDA_IN, pin_number
-from ledtwin.board import FIRST_PIN, Board
-
-_LEVELS = {"0": 0, "1": 1, "low": 0, "high": 1}
+from ledtwin.board import FIRST_PIN, TIES, Board
 
 
 class Wiring:
@@ -23,9 +21,9 @@ class Wiring:
             self.wires[pin] = place
         for text in ties:
             pin, level = self._split(text, "--tie", "EN=1")
-            if level.lower() not in _LEVELS:
+            if level.lower() not in TIES:
                 raise ValueError(f"--tie {text}: a pin is tied to 0 or 1")
-            self.ties[pin] = _LEVELS[level.lower()]
+            self.ties[pin] = TIES[level.lower()]
         for chip in board.chips.values():
             pins = [board.line_names[board.pins[f"{chip.name}.{pin}"]] for pin in chip._model.pins]
             if chip.address is not None and not self._joined(pins[0]):
