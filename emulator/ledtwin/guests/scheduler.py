@@ -70,6 +70,10 @@ class Scheduler:
         """Whether another guest is in the middle of a turn."""
         return bool(self._in_turn - {besides})
 
+    def has_another_like(self, besides: Guest) -> bool:
+        """Say whether another guest is of the same kind as this one."""
+        return any(type(guest) is type(besides) and guest is not besides for guest in self._guests)
+
     def pass_time(self, ns: int, done: Callable[[], bool] | None = None) -> None:
         """Let `ns` pass, or less if `done` holds after some turn."""
         __tracebackhide__ = True

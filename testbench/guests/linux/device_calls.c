@@ -53,7 +53,7 @@ int main(int count, char **arguments) {
     if (fork() == 0) _exit(addressed(copy) < 0);
     assert(wait(&status) > 0 && status == 0);
     reads_the_chip(fd);
-    assert(write(other, "\2", 1) == -1 && errno == ENXIO);
+    assert(write(other, "\2", 1) == -1 && errno == EREMOTEIO);
     assert(flock(fd, LOCK_EX) == 0 && flock(other, LOCK_EX | LOCK_NB) == -1);
 
     unsigned char values[2];

@@ -44,6 +44,8 @@ static void version_1(void) {
     assert(data.values[0] == 1 && data.values[1] == 0);
     struct gpiohandle_config config = {.flags = V1(INPUT) | V1(BIAS_PULL_UP)};
     assert(!ioctl(lines, GPIOHANDLE_SET_CONFIG_IOCTL, &config));
+    config.flags = V1(ACTIVE_LOW);  // with no direction
+    FAILS(ioctl(lines, GPIOHANDLE_SET_CONFIG_IOCTL, &config), EINVAL);
     assert(!ioctl(lines, GPIOHANDLE_GET_LINE_VALUES_IOCTL, &data));
     assert(data.values[0] == 1 && data.values[1] == 1);
     FAILS(ioctl(lines, GPIOHANDLE_SET_LINE_VALUES_IOCTL, &data), EPERM);

@@ -81,6 +81,16 @@ def test_an_input_cannot_be_set_and_can_become_an_output(bench):
         assert bench.level("EN") == 0
 
 
+@pytest.mark.parametrize(("offset", "pull"), [(4, "1"), (8, "1"), (9, "0"), (26, "0")])
+def test_a_line_with_no_wire_reads_its_power_on_pull_until_it_is_given_a_bias(bench, offset, pull):
+    with VirtualLinux(bench):
+        (CLASS / "export").write_text(str(512 + offset))
+        assert (CLASS / f"gpio{512 + offset}/value").read_text() == f"{pull}\n"
+        (CLASS / "unexport").write_text(str(512 + offset))
+        with request(offset, Direction.INPUT, bias=Bias.DISABLED) as lines:
+            assert lines.get_value(offset) == Value.INACTIVE
+
+
 def test_edges_never_come_on_a_line_with_no_wire_and_are_refused_on_another(bench):
     with VirtualLinux(bench, WIRES, pulls={"EN": 0, "FLEN": 0}):
         with request(5, Direction.INPUT, edge_detection=Edge.BOTH) as button:

@@ -1,4 +1,4 @@
-"""/dev/i2c-1. Expected values are from the kernel's i2c-dev.c and i2c-core-smbus.c."""
+"""/dev/i2c-1. Expected values are from Linux's i2c-dev.c, i2c-core-smbus.c and i2c-bcm2835.c."""
 
 import errno
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 from ledtwin.guests.linux.devices import smbus
 
 PRELUDE = """
-    import errno, os
+    import errno, os, select
     from ctypes import *
     from fcntl import ioctl
     from smbus2 import SMBus, i2c_msg
@@ -56,7 +56,7 @@ CALLS = {
     "os.read(opened(os.O_RDWR, (0x704, 1), (0x703, 0x3FF)), 1)": "EAFNOSUPPORT",
     "opened(os.O_RDWR | os.O_CREAT | os.O_EXCL)": "EEXIST",
     "opened(os.O_DIRECTORY)": "ENOTDIR",
-    "os.read(opened(), 1)": "ENXIO",
+    "os.read(opened(), 1)": "EREMOTEIO",
     "os.read(opened(os.O_WRONLY, (0x703, 0x37)), 1)": "EBADF",
     "os.write(opened(os.O_RDONLY, (0x703, 0x37)), b'')": "EBADF",
     "os.write(fd, b'')": "0",
@@ -66,12 +66,19 @@ CALLS = {
     "rdwr(*[i2c_msg.write(0x37, b'')] * 42)": "42",
     "rdwr(*[i2c_msg.write(0x37, b'')] * 43)": "EINVAL",
     "rdwr(i2c_msg.read(0x37, 8193))": "EINVAL",
-    "rdwr(i2c_msg.write(0x37, b'0'), i2c_msg.read(0x38, 1))": "ENXIO",
+    "rdwr(i2c_msg.write(0x37, b'0'), i2c_msg.read(0x38, 1))": "EREMOTEIO",
     "rdwr(i2c_msg.write(0x37, b'0'), buf=cast(8, POINTER(c_char)))": "EFAULT",
     "rdwr(i2c_msg.read(0x37, 1), buf=None)": "EFAULT",
     "rdwr(i2c_msg.read(0x37, 1), flags=0x11)": "EAFNOSUPPORT",
     "rdwr(i2c_msg.read(0x37, 34), flags=0x401)": "EOPNOTSUPP",
     "rdwr(i2c_msg.read(0x37, 1), flags=0x4001)": "1",  # I2C_M_NOSTART
+    "rdwr(i2c_msg.read(0x37, 1), i2c_msg.write(0x37, b'0'))": "EOPNOTSUPP",  # a read comes last
+    "rdwr(i2c_msg.read(0x37, 1), i2c_msg.read(0x37, 1))": "EOPNOTSUPP",
+    "select.select([fd], [fd], [fd], 0) == ([fd], [fd], [])": "True",
+    "os.fsync(fd)": "EINVAL",
+    "os.fsync(os.open('/sys/class/gpio/export', os.O_WRONLY))": "None",
+    "open('/sys/class/i2c-adapter/i2c-1/of_node/clock-frequency', 'rb').read().hex()": "'00061a80'",
+    "[it for it in open('/proc/cpuinfo') if it.startswith('Rev')]": r"['Revision\t: c03111\n']",
     "ioctl(fd, 0x707, 0)": "EFAULT",
     "smbus(1, 9)": "EINVAL",
     "smbus(2, 2)": "EINVAL",
@@ -85,7 +92,7 @@ CALLS = {
     "bus.write_word_data(0x37, 0, 0x0503), bus.read_byte_data(0x37, 0)": "(None, 5)",
     "hex(bus.process_call(0x37, 0, 0x0702))": "'0x707'",
     "bus.read_block_data(0x37, 0)": "EOPNOTSUPP",
-    "bus.write_quick(0x38)": "ENXIO",
+    "bus.write_quick(0x38)": "EREMOTEIO",
     "bus.enable_pec(), bus.read_byte_data(0x37, 2)": "EBADMSG",  # the chip sends no such code
 }
 
@@ -121,7 +128,7 @@ class Bus:
 
 def call(bus, name, reading, data="", pec=False, command=0x06):
     union = bytes.fromhex(data).ljust(34, b"\0")
-    return smbus.smbus(bus, 0x5A, smbus.Call[name], reading, command, union, pec).hex()
+    return smbus.smbus(bus.transfer, 0x5A, smbus.Call[name], reading, command, union, pec).hex()
 
 
 @pytest.mark.parametrize(

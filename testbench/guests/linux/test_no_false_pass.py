@@ -1,17 +1,20 @@
 """Ways in which a faulty program could have slipped through in silence."""
 
 import contextlib
+import ctypes
 import importlib
+import os
 import runpy
-import signal
+import subprocess
 import sys
 import threading
+import time
 
 import pytest
 from smbus2 import SMBus
 
 from ledtwin import Program, ViolationError, VirtualLinux
-from testbench.support import next_line
+from testbench.support import need, next_line
 
 
 def write_too_soon(bench):
@@ -48,34 +51,17 @@ def test_a_users_module_is_a_guest_whatever_its_name(bench, tmp_path, name):
         assert bench.host.now() - began == pytest.approx(0.05, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("call", "arm"),
-    [
-        ("alarm", "alarm(9)"),
-        ("ualarm", "ualarm(900000, 0)"),
-        ("setitimer", "setitimer(ITIMER_REAL, &(struct itimerval){{0}, {9}}, 0)"),
-        ("timerfd_settime", "timerfd_settime(timerfd_create(CLOCK_MONOTONIC, 0), 0, &later, 0)"),
-        ("timer_settime", "timer_create(CLOCK_MONOTONIC, 0, &id); timer_settime(id, 0, &later, 0)"),
-    ],
-)
-def test_a_timer_in_real_time_draws_a_warning_with_its_line(run, bench, tmp_path, call, arm):
-    headers = ("time", "unistd", "sys/time", "sys/timerfd")
-    (source := tmp_path / "timer.c").write_text(
-        "".join(f"#include <{name}.h>\n" for name in headers)
-        + "int main(void) { timer_t id; struct itimerspec later = {{0}, {9}}; alarm(0);\n"
-        + f"{arm};\n}}"
-    )
-    run.c(source, "-g", "-lrt")
-    (found,) = bench.violations
-    assert (found.rule, found.source.rpartition("/")[2]) == ("real-sleep", "timer.c:6")
-    assert found.message.startswith(f"{call} ")
-
-
-def test_so_does_one_in_this_process(bench):
-    with VirtualLinux(bench):
+def test_a_timer_from_before_the_block_draws_a_warning_with_its_line(bench, tmp_path):
+    source = """
+        #include <sys/timerfd.h>
+        int arm(int fd) { return timerfd_settime(fd, 0, &(struct itimerspec){{0}, {9}}, 0); }
+    """
+    command = [need("cc"), "-shared", "-fPIC", "-xc", "-o", tmp_path / "a.so", "-"]
+    subprocess.run(command, input=source, text=True, check=True)
+    timer = ctypes.CDLL(None).timerfd_create(time.CLOCK_MONOTONIC, 0)
+    with VirtualLinux(bench), os.fdopen(timer):
         line = next_line()
-        before = signal.setitimer(signal.ITIMER_REAL, 1000)
-    signal.setitimer(signal.ITIMER_REAL, *before)
+        ctypes.CDLL(str(tmp_path / "a.so")).arm(timer)
     assert [it.rule for it in bench.violations if it.source.endswith(line)] == ["real-sleep"]
 
 

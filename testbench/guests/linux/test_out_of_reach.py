@@ -2,9 +2,12 @@
 
 import os
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
+from ledtwin import Program
 from ledtwin.guests.linux.machine import Machine
 from testbench.support import need, need_header
 
@@ -16,8 +19,57 @@ def test_it_is_told_what_it_tried_and_what_exists(run):
         "/sys/class/pwm/pwmchip0 or the FT232H",
         "it tried to open /dev/i2c-9876, /dev/gpiochip4, /dev/gpiomem",
         "to put the chips on /dev/i2c-9876, give --bus 9876, or bus=9876",
-        "GPIO registers are not emulated. For RPi.GPIO code, install rpi-lgpio",
+        "GPIO registers are not emulated. "
+        "In place of wiringPi, bcm2835 or pigpio, use libgpiod or lgpio",
     ]
+
+
+def test_advice_on_gpiomem_fits_the_programs_language(run):
+    run.python("open('/dev/gpiomem')", status=1)
+    assert "install rpi-lgpio" in run.remarks[-1]
+    node = Path(sys.executable).with_name("node")
+    run(node if node.exists() else need("node"), "-e", "fs.openSync('/dev/gpiomem')", status=1)
+    assert "node-libgpiod" in run.remarks[-1]
+
+
+# Each compiler leaves such a mark in what it builds.
+GO = '__attribute__((section(".go.buildinfo"), used)) const char mark[] = "Go buildinf:";'
+RUST = '__asm__(".ident \\"rustc version 1.80.0\\"");'
+
+
+def built(tmp_path, *flags, mark=""):
+    source = f'#include <fcntl.h>\n{mark}\nint main(void) {{ open("/dev/gpiomem", 2); }}'
+    command = [need("cc"), *flags, "-xc", "-o", tmp_path / "app", "-"]
+    subprocess.run(command, input=source, text=True, check=True)
+    return tmp_path / "app"
+
+
+def test_rust_has_its_own_advice(run, tmp_path):
+    run(built(tmp_path, mark=RUST))
+    assert "gpiocdev" in run.remarks[-1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "mark", "said"),
+    [
+        (["-static"], "", "app is statically linked, so it cannot reach the chips"),
+        (["-static-pie"], "", "app is statically linked, so it cannot reach the chips"),
+        ([], GO, "app is a Go program"),
+    ],
+)
+def test_a_program_out_of_reach_is_named_as_it_starts(run, bench, tmp_path, flags, mark, said):
+    app = built(tmp_path, *flags, mark=mark)
+    run(app)
+    assert run.notes[-1].startswith(said)
+    with pytest.warns(RuntimeWarning, match=said), Program(bench, ["./app"], cwd=tmp_path) as it:
+        it.wait(within=1)
+    run("sh", "-c", f"{app}; {need('i2cget')} -y 1 0x37 0")
+    assert run.remarks[0].startswith(said)
+
+
+def test_an_ordinary_program_and_the_systems_static_helpers_draw_no_such_note(run, tmp_path):
+    run("sh", "-c", f"/sbin/ldconfig -V; {built(tmp_path)}")
+    assert not [it for it in run.notes + run.remarks if "cannot reach" in it]
 
 
 def test_a_program_that_reached_a_device_needs_no_advice(run):

@@ -56,7 +56,8 @@ def test_i2cdump_shows_the_reset_values(run):
 @pytest.mark.chips("sc614")
 def test_i2ctransfer_sends_the_sc614s_combined_write(run, bench):
     i2ctransfer = need("i2ctransfer")
-    script = f"{i2ctransfer} -y 1 w1@0x70 1 w1 0x19 && {i2ctransfer} -y 1 w1@0x70 1 r1 w1 8 r1"
+    transfers = ["w1@0x70 1 w1 0x19", "w1@0x70 1 r1", "w1@0x70 8 r1"]
+    script = " && ".join(f"{i2ctransfer} -y 1 {each}" for each in transfers)
     assert run("sh", "-c", script).split() == ["0x19", "0x20"]
     assert bench["sc614"].registers[1] == 0x19
 

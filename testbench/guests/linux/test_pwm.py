@@ -56,8 +56,10 @@ def test_a_channel_that_is_stopped_goes_low(bench, exported, stop):
     ("values", "number"),
     [
         ({"enable": 1}, errno.EINVAL),  # it has no period yet
-        ({"period": 1000, "duty_cycle": 1001}, errno.EINVAL),
-        ({"period": 0}, errno.EINVAL),
+        ({"duty_cycle": 1}, errno.EINVAL),
+        ({"period": 1000, "duty_cycle": 1001, "enable": 1}, errno.EINVAL),
+        ({"period": 1000, "enable": 1, "duty_cycle": 1001}, errno.EINVAL),
+        ({"period": 1}, errno.EINVAL),
         ({"period": "1e6"}, errno.EINVAL),
         ({"period": "1000.0"}, errno.EINVAL),
         ({"period": -5}, errno.EINVAL),
@@ -74,11 +76,18 @@ def test_the_kernels_errors(exported, values, number):
         put(**values)
 
 
-def test_a_period_cannot_shrink_below_the_duty(exported):
-    put(period="0x1000", duty_cycle="04000")
+def test_a_disabled_channel_takes_any_order_of_settings(exported):
+    put(enable=0, duty_cycle=0, period=0)  # none of which changes anything
+    put(period=1000, duty_cycle=800)
+    put(period=500)
+    assert (CHIP / "pwm1/period").read_text() == "500\n"
+
+
+def test_a_running_period_cannot_shrink_below_the_duty(exported):
+    put(period="0x100000", duty_cycle="04000", enable=1)
     with pytest.raises(OSError, match="Invalid argument"):
         put(period=2047)
-    assert (CHIP / "pwm1/period").read_text() == "4096\n"
+    assert (CHIP / "pwm1/period").read_text() == "1048576\n"
 
 
 @pytest.mark.parametrize(
@@ -94,8 +103,8 @@ def test_a_shell_writes_reads_and_sees_errors(run, bench, shell, write):
     script = f"""
         put() {{ {write}; }}
         cd {CHIP}; put 0 export; cd pwm0
-        put 1000000 period; put 2000000 duty_cycle || echo refused
-        put 500000 duty_cycle; put 1 enable
+        put 1000000 period; put 500000 duty_cycle; put 1 enable
+        put 2000000 duty_cycle || echo refused
         cat ../npwm period; sed s/5/6/ < duty_cycle; sleep 1
     """
     out = run(shell, "-ec", script, wires={"ENM": "PWM0"})

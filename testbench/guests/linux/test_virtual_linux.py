@@ -286,7 +286,7 @@ def test_an_exception_as_a_sleep_begins_does_not_make_it_real(bench, monkeypatch
     """As Ctrl-C or a timeout may. A sleep asks twice: to read the clock, and then to wait."""
     answers, began = [True], time.monotonic()
 
-    def is_guests(frame):
+    def is_guests(frame, thread=None):
         if answers:
             return answers.pop()
         monkeypatch.undo()

@@ -1,10 +1,24 @@
 """What a program looked for and did not find, and what to tell its user."""
 
+import re
+import shutil
+from pathlib import Path
+
 from packaging.version import InvalidVersion, Version
+
+from ledtwin.guests.linux.executables import Language, examine, why_out_of_reach
 
 OLDEST_PYFTDI = "0.22"  # the first on PyPI that has I²C
 _MOST_PATHS = 6
 _USB = ("/dev/bus/usb", "/sys/bus/usb")
+_REGISTERS = ("/dev/gpiomem", "/dev/mem")
+_SYSTEM_PROGRAM = re.compile(r"(/usr)?/(s?bin|lib|libexec)/")  # such as ldconfig, which is static
+_IN_PLACE_OF_REGISTERS = {
+    Language.PYTHON: "For RPi.GPIO code, install rpi-lgpio. Give gpiozero the lgpio package",
+    Language.RUST: "In place of rppal's GPIO, use the gpiocdev or gpio-cdev crate",
+    Language.NODE: "In place of rpio or pigpio, use onoff or node-libgpiod",
+}
+_USUALLY = "In place of wiringPi, bcm2835 or pigpio, use libgpiod or lgpio"
 
 
 class Advice:
@@ -15,14 +29,28 @@ class Advice:
         self._devices = devices
         self._missed: list[str] = []
         self._packages: dict[str, str] = {}
+        self._started: set[str] = set()
+        self._wanted_registers: Language | None = None
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def miss(self, path: str) -> None:
-        if path not in self._missed and len(self._missed) < 100:
-            self._missed.append(path)
+    def miss(self, path: str, pid: int) -> None:
+        """Take note that the process `pid` did not find `path`."""
+        if path in self._missed or len(self._missed) >= 100:
+            return
+        self._missed.append(path)
+        if path.startswith(_REGISTERS):
+            self._wanted_registers = examine(Path(f"/proc/{pid}/exe").resolve()).language
+
+    def starts(self, name: str) -> None:
+        """Take note that the program starts another, which may be out of our reach."""
+        if name not in self._started:
+            self._started.add(name)
+            path = shutil.which(name)
+            if path and not _SYSTEM_PROGRAM.match(path) and (why := why_out_of_reach(Path(path))):
+                self.note(why)
 
     def uses(self, package: str, version: str) -> None:
         self._packages[package] = version
@@ -38,8 +66,9 @@ class Advice:
             if (bus := path.removeprefix("/dev/i2c-")).isdecimal():
                 lines.append(f"to put the chips on {path}, give --bus {bus}, or bus={bus}")
                 break
-        if {"/dev/gpiomem", "/dev/mem"} & {*tried}:
-            lines.append("GPIO registers are not emulated. For RPi.GPIO code, install rpi-lgpio")
+        if self._wanted_registers is not None:
+            advice = _IN_PLACE_OF_REGISTERS.get(self._wanted_registers, _USUALLY)
+            lines.append(f"GPIO registers are not emulated. {advice}")
         if len(tried) < len(self._missed):
             lines.append(
                 "it looked for USB devices through libusb, as libftdi and D2XX do. "

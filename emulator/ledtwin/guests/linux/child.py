@@ -16,7 +16,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from ledtwin.errors import LedtwinError
-from ledtwin.guests.linux import keeper, processes
+from ledtwin.guests.linux import keeper
+
+KEEPERS: set[int] = set()  # of the programs that are running, each of which has its own server
 
 
 class NotStartedError(LedtwinError):
@@ -102,6 +104,9 @@ class Child:
                 for number in keeper.PASSED_ON if self._attached else ():
                     if signal.getsignal(number) != signal.SIG_IGN:
                         stack.callback(signal.signal, number, signal.signal(number, self._pass_on))
+                self.keeper = self._keeper.pid
+                KEEPERS.add(self.keeper)
+                stack.callback(KEEPERS.discard, self.keeper)
                 stack.callback(self._keeper.wait)
                 stack.callback(self._kill)
             finally:
@@ -141,7 +146,7 @@ class Child:
     def _hear(self) -> None:
         match self._link.recv(100).split():
             case [b"started", pid, exposed]:
-                self._pid, self.exposed = int(pid), exposed == b"True"
+                self.pid, self.exposed = int(pid), exposed == b"True"
             case [b"exit", status, left]:
                 self.ending = Ending(int(status), int(left))
             case [b"error", number]:
@@ -173,14 +178,3 @@ class Child:
             if self._output is not None:
                 return os.read(self._output, 1 << 16)
         return b""
-
-    def is_idle(self) -> bool:
-        """One that has died is not, until we have been told of its end."""
-        states = (state for _, state in processes.threads(self._pid))
-        return processes.is_idle(self._keeper.pid) and any(state not in b"XZ" for state in states)
-
-    def processor_seconds(self) -> float:
-        return processes.processor_seconds(self._keeper.pid)
-
-    def reads_input(self) -> bool:
-        return processes.reads_input(self._keeper.pid)

@@ -1,13 +1,31 @@
-"""One request from a process, which has a connection of its own."""
+"""The socket on which a program's requests come. Each has a connection of its own."""
 
 import contextlib
+import ctypes
 import errno
+import select
 import socket
+import struct
+import time
+from functools import cached_property
+from pathlib import Path
 
+from ledtwin.errors import LedtwinError
 from ledtwin.guests.linux.devices.file import error
+from ledtwin.guests.linux.open_files import listener
 from ledtwin.guests.linux.protocol import HEADER, ORDER, RESULT, WORD, Kind, Order
 
-_LONGEST_SILENCE = 30.0  # real seconds, in mid-call
+LONGEST_STOP = 60  # real seconds
+STOPPED = (
+    f"a process of the program has been stopped for {LONGEST_STOP} s, "
+    "and simulated time cannot move until it goes on"
+)
+_LIBC = ctypes.CDLL(None)
+_SPAN = struct.Struct("=QQ")  # an iovec
+_CREDENTIALS = struct.Struct("=iII")  # process, user, group
+_FIRST_PAUSE, _LONGEST_PAUSE = 50e-6, 10e-3  # real seconds between looks at a busy program
+
+Request = tuple[Kind, bytes]
 
 
 class Connection:
@@ -16,18 +34,21 @@ class Connection:
     def __init__(self, end: socket.socket) -> None:
         self.end = end
         self._pending = bytearray()
-        end.settimeout(_LONGEST_SILENCE)
+        self.thread = 0  # that made the latest request
+        end.settimeout(None)
+        end.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("=qq", LONGEST_STOP, 0))
 
-    def is_asking(self) -> bool:
-        """For one that is readable: whether that is a request, and not its hanging up."""
-        with contextlib.suppress(ConnectionError):
-            return bool(self.end.recv(1, socket.MSG_PEEK))
-        return False
+    @cached_property
+    def pid(self) -> int:
+        found = self.end.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+        return int(_CREDENTIALS.unpack(found)[0])
 
-    def receive(self) -> tuple[Kind, bytes] | None:
-        """The request, once it is whole. Raises `EOFError` when the process has hung up."""
+    def receive(self) -> Request | None:
+        """Return the request, once it is whole. Raises `EOFError` if the process has hung up."""
         try:
-            data = self.end.recv(1 << 16)
+            data = self.end.recv(1 << 16, socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return None
         except ConnectionError:
             data = b""
         if not data:
@@ -35,7 +56,7 @@ class Connection:
         self._pending += data
         if len(self._pending) < HEADER.size:
             return None
-        kind, size = HEADER.unpack_from(self._pending)
+        kind, size, self.thread = HEADER.unpack_from(self._pending)
         if len(self._pending) < HEADER.size + size:
             return None
         payload, self._pending = bytes(self._pending[HEADER.size :]), bytearray()
@@ -54,7 +75,11 @@ class Connection:
     def _take(self, size: int) -> bytes:
         data = b""
         while len(data) < size:
-            if not (more := self.end.recv(size - len(data))):
+            try:
+                more = self.end.recv(size - len(data))
+            except BlockingIOError:
+                raise LedtwinError(STOPPED) from None
+            if not more:
                 raise error(errno.ESRCH)
             data += more
         return data
@@ -66,14 +91,112 @@ class Connection:
             raise error(-answer)
         return answer
 
+    def _copies(self, function: str, own: ctypes.Array[ctypes.c_char], address: int) -> bool:
+        """Try to reach the process's memory directly, which spares us waking it twice."""
+        size = len(own)
+        ours, theirs = _SPAN.pack(ctypes.addressof(own), size), _SPAN.pack(address % 2**64, size)
+        one, flags = ctypes.c_ulong(1), ctypes.c_ulong(0)
+        return bool(getattr(_LIBC, function)(self.pid, ours, one, theirs, one, flags) == size)
+
     def peek(self, address: int, size: int) -> bytes:
-        if size:
-            self._order(Order.PEEK, address, size)
+        buffer = ctypes.create_string_buffer(size)
+        if self._copies("process_vm_readv", buffer, address):
+            return buffer.raw
+        self._order(Order.PEEK, address, size)
         return self._take(size)
 
     def poke(self, address: int, data: bytes) -> None:
-        if data:
+        buffer = ctypes.create_string_buffer(data, len(data))
+        if not self._copies("process_vm_writev", buffer, address):
             self._order(Order.POKE, address, len(data), data)
 
     def new_handle(self, flags: int) -> tuple[int, int]:
         return divmod(self._order(Order.NEW_HANDLE, flags, 0), 1 << 32)
+
+
+class Door:
+    """Accepts connections and reads their requests, without ever blocking."""
+
+    def __init__(self, path: Path) -> None:
+        self._listener = listener(path)
+        self._clients: dict[int, Connection] = {}
+        self._dropped: Connection | None = None
+        self._poller = select.epoll()
+        self._poller.register(self._listener, select.EPOLLIN)
+        self._pause = 0.0
+
+    def receive(self) -> list[tuple[Connection, Request | None]]:
+        """Return all the requests that have come. None stands for a connection's end."""
+        news: list[tuple[Connection, Request | None]] = []
+        while ready := self._poller.poll(0):
+            for descriptor, _ in ready:
+                connection = self._clients.get(descriptor) or self._accept()
+                try:
+                    if request := connection.receive():
+                        news.append((connection, request))
+                except EOFError:
+                    self.drop(connection)
+                    news.append((connection, None))
+        if news:
+            self._pause = _FIRST_PAUSE
+        return news
+
+    def _accept(self) -> Connection:
+        connection = Connection(self._listener.accept()[0])
+        self._clients[connection.end.fileno()] = connection
+        self._poller.register(connection.end, select.EPOLLIN)
+        return connection
+
+    def drop(self, connection: Connection) -> None:
+        """Stop listening to a connection. It is closed later, when its process has let go of it."""
+        if self._clients.pop(connection.end.fileno(), None):
+            self._poller.unregister(connection.end)
+            if self._dropped is not None:
+                self._dropped.end.close()
+            self._dropped = connection
+
+    def hurry(self) -> None:
+        """Make the next `wait` a short one."""
+        self._pause = 0.0
+
+    def expect_request(self) -> None:
+        """A thread has just been answered, and will most likely ask again at once."""
+        self._pause = 1e-3
+
+    def wait(self, descriptors: list[int]) -> None:
+        """Pause between two looks at the program, for longer each time that nothing has come.
+
+        Nothing tells us when a thread blocks, so we must look. No verdict depends on these times.
+        """
+        pause = self._pause
+        self._pause = min(max(2 * pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        if pause >= 1e-3:  # poll counts in milliseconds
+            self.watch(descriptors, pause * 1e3)
+        elif pause:
+            time.sleep(pause)
+
+    def watch(self, descriptors: list[int], milliseconds: float | None = None) -> None:
+        """Block until a request comes, or one of `descriptors` is readable."""
+        poller = select.poll()
+        for each in (self._poller.fileno(), *descriptors):
+            poller.register(each, select.POLLIN)
+        poller.poll(milliseconds)
+
+    def refuse_all(self) -> None:
+        """End every wait, and let no new request in."""
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.setblocking(False)
+        with contextlib.suppress(OSError):
+            while True:
+                self._accept()
+        for connection in list(self._clients.values()):
+            with contextlib.suppress(OSError):
+                connection.end.shutdown(socket.SHUT_RDWR)  # a fork may hold a copy of our end
+            self.drop(connection)
+        if self._dropped is not None:
+            self._dropped.end.close()
+
+    def close(self) -> None:
+        self.refuse_all()
+        self._poller.close()
+        self._listener.close()

@@ -1,7 +1,7 @@
 """Puts the bench's own process on the machine. `preload/attach.c` and `python.c` are the C side.
 
-No thread serves this process, so that a run repeats exactly: a call is carried out by the thread
-that makes it, and whichever thread waits moves the time.
+A helper thread serves this process's requests as it would a child's. As a short cut, a thread that
+can prove itself the next to run does its own call or sleep at once.
 """
 
 import _ctypes
@@ -10,33 +10,39 @@ import enum
 import errno
 import inspect
 import os
-import select
+import signal
+import sys
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ledtwin.bench.intercept import Interceptor
 from ledtwin.errors import LedtwinError
-from ledtwin.guests.linux import processes, whose
-from ledtwin.guests.linux.alarms import Alarms
+from ledtwin.guests.linux import blocking, processes, whose
+from ledtwin.guests.linux.blocking import Ender, Wait
+from ledtwin.guests.linux.child import KEEPERS
+from ledtwin.guests.linux.connection import LONGEST_STOP, STOPPED
 from ledtwin.guests.linux.devices.file import error
+from ledtwin.guests.linux.family import Family
 from ledtwin.guests.linux.machine import Machine
 from ledtwin.guests.linux.protocol import CALL, Call
-from ledtwin.guests.linux.server import Server
+from ledtwin.guests.linux.server import LONGEST_COMPUTING, Server
+from ledtwin.sim.engine import LONGEST_RUN
 
 _LONGEST_REAL_SLEEP = 0.25
-_RETRY = 1e-3  # real seconds between tries for the bench's lock
+_NOT_NOW = -(2**63) + 1
+_SET_SUBREAPER, _GET_SUBREAPER = 36, 37
 
 
 class _Question(enum.IntEnum):
     IS_GUEST = 1
     CATCH_UP = 2
-    NUDGE = 3
-    DEVICE_CALL = 4
+    PASS_TIME = 3  # to a deadline, if this thread would be the next to run
+    PASS_TIME_IF_NESTED = 4
+    DEVICE_CALL = 5
 
 
 class Library:
@@ -49,7 +55,8 @@ class Library:
         self._c.ledtwin_attach.restype = ctypes.c_bool
         self._c.ledtwin_copy.argtypes = ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t
         self._c.ledtwin_new_handle.restype = ctypes.c_int64
-        self._c.ledtwin_rewrite.restype = None
+        self._c.ledtwin_rewrite.restype = self._c.ledtwin_keep_real_time.restype = None
+        self.keep_real_time = self._c.ledtwin_keep_real_time  # for the calling thread
         self._loads = Interceptor(_ctypes.dlopen, self._load)
 
     def _load(self, *arguments: object) -> Any:
@@ -67,6 +74,10 @@ class Library:
         finally:
             self._c.ledtwin_attach(None, None)
             self._loads.stop()
+
+    @property
+    def pid(self) -> int:
+        return os.getpid()
 
     def peek(self, address: int, size: int) -> bytes:
         buffer = ctypes.create_string_buffer(size)
@@ -86,155 +97,233 @@ def _checked(result: int) -> int:
     return result
 
 
-def _settle_native_threads() -> None:
-    """Give each time to reach a wait of ours. lgpio's would otherwise be in a real sleep as a block
-    begins, or take a simulated deadline to the kernel as one ends.
-    """
-    # Python lists a native thread as a dummy, once that has run Python code.
-    pythons = {it.native_id or 0 for it in threading.enumerate() if it.name[:6] != "Dummy-"}
-    end = time.monotonic() + _LONGEST_REAL_SLEEP
-    while processes.runs_or_really_sleeps(pythons) and time.monotonic() < end:
-        time.sleep(_RETRY)
+@contextmanager
+def _adopting_orphans() -> Iterator[None]:
+    """In this block, a process whose parent ends becomes our child, and so stays in our sight."""
+    prctl, before = ctypes.CDLL(None).prctl, ctypes.c_int()
+    prctl(_GET_SUBREAPER, ctypes.byref(before))
+    prctl(_SET_SUBREAPER, ctypes.c_ulong(1))
+    try:
+        yield
+    finally:
+        prctl(_SET_SUBREAPER, ctypes.c_ulong(before.value))
+
+
+def _stack_as_text() -> bytes:
+    """Give the guest's line as `stacks.py` reads it, for a call that goes by the socket."""
+    place = whose.guests_line()
+    return os.fsencode(f"guest\t{place[0]}\t{place[1]}\n") if place else b""
+
+
+class _Strangers:
+    """The children of this process that are not the guest's."""
+
+    def __init__(self) -> None:
+        self._earlier = {task.process for task in processes.tasks(os.getpid())}
+
+    def __contains__(self, pid: object) -> bool:
+        return pid in self._earlier or pid in KEEPERS
 
 
 class InProcess:
     """The server's `Subject`, and what the C library asks."""
 
+    longest_computing = LONGEST_COMPUTING
+    is_at_a_terminal = False
+    limit_is_an_alarm = True
+
     def __init__(self, machine: Machine, library: Library) -> None:
         self._engine, self._ledger = machine.core.engine, machine.core.checker.ledger
+        self._machine = machine
         self._library = library
         self._lock: Any = self._engine.lock
-        self.server = Server(machine, Alarms(self._is_idle, input="none"))
-        self._jobs: deque[Callable[[], None]] = deque()  # calls that wait for the lock's holder
-        self._strangers: set[int] = set()  # processes and threads that are not the user's code
-        self._was_idle = self._seen_idle = True
+        self._serving = threading.RLock()  # held only briefly, unlike the bench's lock
+        self._failure: BaseException | None = None  # the helper's, until the test is given it
+        self.server = Server(machine)
+        self.descriptors: list[int] = []
+        self.family = Family(os.getpid(), blocking.inodes_of(range(3)), _Strangers())
+        self._tests_thread = threading.get_native_id()
+        # A thread that is older than the block may wait for what it likes, until it joins in.
+        me = os.getpid()
+        self._older = {it.thread for it in processes.tasks(me) if it.process == me}
+        self._older.remove(self._tests_thread)
 
     @contextmanager
     def attached(self, folder: Path) -> Iterator[None]:
-        """For the inside of the server's `serving`."""
-        me = os.getpid()
-        self._strangers = {pid for pid, _ in processes.threads(me)} - {me}
+        """Put this process on the machine, inside the server's `serving`."""
         with ExitStack() as stack:
-            self._wake, self._leave = (
-                os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC) for _ in "ab"
-            )
-            self.descriptors = [self._wake]
-            for each in (self._wake, self._leave):
-                stack.callback(os.close, each)
-            helper = threading.Thread(target=self._serve_children, name="ledtwin", daemon=True)
-            helper.start()
-            stack.callback(helper.join)
-            stack.callback(os.eventfd_write, self._leave, 1)
-            self._strangers.add(helper.native_id or 0)
+            stack.callback(self._raise_failure)
+            stack.enter_context(_adopting_orphans())
+            vars(sys)["ledtwin_stack"] = _stack_as_text
+            stack.callback(vars(sys).pop, "ledtwin_stack")
+            self._bell = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)  # it wakes the helper
+            stack.callback(os.close, self._bell)
             self.server.subject = self
-            self.server.advance()
-            with self._lock:  # so that those threads move no time before the block's code runs
-                stack.enter_context(self._library.attached(folder, self._answer))
+            with self._lock:  # so that no time moves before the block's code runs
+                self._helper = threading.Thread(target=self._help, name="ledtwin", daemon=True)
+                self._helper.start()
+                stack.callback(self._helper.join)
                 stack.callback(self._stop)
-                _settle_native_threads()
+                stack.enter_context(self._library.attached(folder, self._answer))
+                stack.callback(self._settle_native_threads)
+                stack.callback(self._stop)
+                self._settle_native_threads()
             yield
 
     def _stop(self) -> None:
         with self._lock:
             self.server.subject = None
-        _settle_native_threads()
+        os.eventfd_write(self._bell, 1)
 
-    def _is_idle(self) -> bool:
-        idle = processes.is_idle(os.getpid(), {*self._strangers, threading.get_native_id()})
-        self._seen_idle = idle and not self._jobs
-        return self._seen_idle and self._was_idle
+    def _settle_native_threads(self) -> None:
+        """Give each thread that is not Python's the time to reach a wait of ours.
+
+        lgpio's would otherwise be in a real sleep as a block begins, or take a simulated deadline
+        to the kernel as one ends.
+        """
+        # Python lists a native thread as a dummy, once that has run Python code.
+        pythons = {it.native_id or 0 for it in threading.enumerate() if it.name[:6] != "Dummy-"}
+        end, me = time.monotonic() + _LONGEST_REAL_SLEEP, os.getpid()
+        while time.monotonic() < end:
+            children = {it.thread for it in processes.tasks(me) if it.process != me}
+            waits = self.family.at_rest(pythons | children)
+            if waits is not None and not any(it.is_in_real_time for it in waits.values()):
+                return
+            time.sleep(1e-3)
+
+    # The server's side
+
+    def _own_threads(self) -> set[int]:
+        return {threading.get_native_id(), self._helper.native_id or 0}
+
+    def at_rest(self, asking: Iterable[int]) -> dict[int, Wait] | None:
+        self._older -= {alarm.thread for alarm in self.server.alarms.pending.values()}
+        waits = self.family.at_rest(self._own_threads().union(asking))
+        if not waits:
+            return waits
+        ours = {task.thread for task in self.family.tasks if task.process == os.getpid()}
+        if any(waits[thread].call == blocking.GIL for thread in ours & waits.keys()):
+            return None  # it is we who hold that
+        frames = sys._current_frames()  # noqa: SLF001
+        for thread in threading.enumerate():
+            wait, frame = waits.get(thread.native_id or 0), frames.get(thread.ident or 0)
+            if wait is None or frame is None:
+                continue
+            is_guests = whose.is_guests(frame, thread)
+            # The test is between two calls of the guest's, or a thread is after the bench's lock.
+            at_work = thread.native_id == self._tests_thread and not is_guests
+            in_line = wait.call == blocking.LOCK and whose.is_ledtwins(frame)
+            if (at_work or in_line) and not self.server.is_in_turn:
+                return None
+            if not is_guests:
+                del waits[thread.native_id or 0]
+        return {
+            thread: Wait(Ender.FAMILY) if thread in self._older else wait
+            for thread, wait in waits.items()
+        }
+
+    def processor_seconds(self) -> float:
+        return self.family.processor_seconds(self._own_threads())
 
     def has_news(self, at_rest: bool) -> bool:
-        if not self._jobs:
-            return False
-        os.eventfd_write(self._wake, 1)  # so that reading it cannot fail
-        os.eventfd_read(self._wake)
-        while self._jobs:
-            self._jobs.popleft()()
-        return True
+        if self.family.has_stopped_thread and self.server.stall.real > LONGEST_STOP:
+            raise LedtwinError(STOPPED)
+        self._hand_over()
+        return False
+
+    def _hand_over(self) -> None:
+        """Tell the helper of the requests that another thread has queued, and may leave to it."""
+        if self.server.alarms.pending and threading.current_thread() is not self._helper:
+            os.eventfd_write(self._bell, 1)
+
+    def _help(self) -> None:
+        """Serve the requests whenever the test is not itself letting time pass."""
+        self._library.keep_real_time()
+        signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        try:
+            while self.server.subject is not None:
+                if self.server.has_work:
+                    self.server.door.wait([self._bell])
+                else:
+                    self.server.door.watch([self._bell, self._machine.files.events.fileno()])
+                with suppress(BlockingIOError):
+                    os.eventfd_read(self._bell)
+                with self._turn() as taken:
+                    if taken:
+                        self.server.advance(self)
+                if not taken:
+                    with self._lock:
+                        pass
+        except BaseException as failure:
+            with self._lock:
+                self._failure, self.server.subject = failure, None
+                self.server.door.refuse_all()
+
+    def _raise_failure(self) -> None:
+        __tracebackhide__ = True
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+
+    # The C library's side
+
+    @contextmanager
+    def _turn(self) -> Iterator[bool]:
+        """Take the bench if it is free, and say whether it was. The main thread gets errors."""
+        __tracebackhide__ = True
+        with self._serving:
+            if not self._lock.acquire(blocking=False):
+                yield False
+                return
+            try:
+                if self._engine.playing or self.server.subject is None:
+                    yield False
+                    return
+                with self._ledger.held(), self.server.scheduler.turn_of(self.server):
+                    yield True
+                if threading.current_thread() is threading.main_thread():
+                    self._ledger.raise_errors()
+            finally:
+                if self.server.subject is not None:
+                    self._hand_over()
+                self._lock.release()
 
     def _answer(self, question: int, argument: int) -> int:
         __tracebackhide__ = True
         if question == _Question.IS_GUEST:
             frame = inspect.currentframe()
             return whose.is_guests(frame and frame.f_back)
+        if self._failure and threading.current_thread() is threading.main_thread():
+            self._raise_failure()
+        # A signal's handler or a finaliser may run while its thread is inside a call on the bench.
+        # Nobody else can serve it then.
+        is_nested: bool = self._lock._is_owned()  # noqa: SLF001
         if question == _Question.DEVICE_CALL:
-            return self._call(Call(*CALL.unpack(ctypes.string_at(argument, CALL.size))))
-        if question == _Question.NUDGE:
-            return self._nudge(bool(argument))
+            return self._call(Call(*CALL.unpack(ctypes.string_at(argument, CALL.size))), is_nested)
+        if question == _Question.PASS_TIME_IF_NESTED and not is_nested:
+            return False
         with self._turn() as taken:
-            if taken and not self.server.scheduler.in_turn(besides=self.server):
-                self.server.catch_up()
-        return 0
+            if not taken:
+                return is_nested
+            if question == _Question.CATCH_UP:
+                if not self.server.scheduler.in_turn(besides=self.server):
+                    self.server.catch_up()
+                return True
+            if not is_nested and not self.server.comes_first(self, argument):
+                return False
+            self.server.take_events()
+            self.server.run_to(min(argument, LONGEST_RUN))
+            self.server.give_turn(threading.get_native_id())
+            return True
 
-    @contextmanager
-    def _turn(self) -> Iterator[bool]:
-        """Gives whether the bench was free. Only the main thread is given its errors."""
-        __tracebackhide__ = True
-        if not self._lock.acquire(blocking=False):
-            yield False
-            return
-        try:
-            if self._engine.playing or self.server.subject is None:
-                yield False
-                return
-            with self._ledger.held(), self.server.scheduler.turn_of(self.server):
-                yield True
-            if threading.current_thread() is threading.main_thread():
-                self._ledger.raise_errors()
-        finally:
-            self._lock.release()
-
-    def _nudge(self, was_idle: bool) -> bool:
-        """Move time if nothing else can happen first. Returns whether all others were idle."""
+    def _call(self, call: Call, is_nested: bool) -> int:
         __tracebackhide__ = True
         with self._turn() as taken:
             if not taken:
-                return False
-            self._was_idle, self._seen_idle = was_idle, False
-            try:
-                self.has_news(True)
-                self.server.advance()
-            finally:
-                self._was_idle = True
-            return self._seen_idle
-
-    def _call(self, call: Call) -> int:
-        __tracebackhide__ = True
-        place, results, done = whose.guests_line(), [], threading.Lock()
-
-        def job() -> None:
-            try:
-                results.append(self.server.call(call, self._library, lambda: place))
-            finally:
-                done.release()
-
-        done.acquire()
-        self._jobs.append(job)
-        while done.locked() and self.server.subject is not None:
-            with self._turn() as taken:
-                while taken and self._jobs:
-                    self._jobs.popleft()()
-            if done.locked():
-                os.eventfd_write(self._wake, 1)
-                if done.acquire(timeout=_RETRY):
-                    break
-        return results[0] if results else -errno.ENODEV
-
-    def _serve_children(self) -> None:
-        """A child's requests must be answered while this process merely waits for the child."""
-        knock, leave = select.poll(), select.poll()
-        knock.register(self.server.door, select.POLLIN)
-        for poller in (knock, leave):
-            poller.register(self._leave, select.POLLIN)
-        idle = False
-        while True:
-            if not self._has_children():
-                knock.poll()
-            if leave.poll(_RETRY * 1e3):
-                return
-            idle = self._nudge(idle)
-
-    def _has_children(self) -> bool:
-        me = os.getpid()
-        return any(pid != me for pid, _ in processes.threads(me, self._strangers))
+                return -errno.EDEADLK if is_nested else _NOT_NOW
+            if not is_nested and not self.server.comes_first(self, 0):
+                return _NOT_NOW
+            place = whose.guests_line()
+            result = self.server.call(call, self._library, lambda: place)
+            self.server.give_turn(threading.get_native_id())
+            return result

@@ -4,8 +4,9 @@ import errno
 import fnmatch
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -15,10 +16,12 @@ from ledchips.host import check_number
 from ledtwin.bench import real_sleep
 from ledtwin.bench.core import BenchCore
 from ledtwin.guests.linux.advice import Advice
+from ledtwin.guests.linux.alarms import Alarms
 from ledtwin.guests.linux.devices import gpio_chip, gpio_class, pwm
 from ledtwin.guests.linux.devices.gpio import HEADER_LINES, LINES, Gpio, Line
 from ledtwin.guests.linux.devices.host_calls import add_host_calls
-from ledtwin.guests.linux.devices.i2c import add_i2c
+from ledtwin.guests.linux.devices.i2c import ADAPTERS, add_i2c
+from ledtwin.guests.linux.devices.timers import Timers
 from ledtwin.guests.linux.devices.tree import REAL_ROOT, Node, Tree
 from ledtwin.guests.linux.open_files import OpenFiles, Process
 from ledtwin.guests.linux.protocol import Call, Operation
@@ -34,6 +37,7 @@ _PINS = ("/dev/gpiochip*", "/dev/gpiomem*", "/dev/mem", gpio_class.ROOT, "/sys/c
 _OTHERS = (
     *("/dev/ledtwin", "/dev/bus/usb", "/sys/class/i2c-dev", "/sys/bus/gpio"),
     *(f"/sys/dev/char/{gpio_chip.MAJOR}:0", "/proc/device-tree", "/sys/firmware/devicetree"),
+    *(ADAPTERS, "/proc/cpuinfo"),
 )
 # Real ones that are worth a mention, if the program reaches nothing of ours.
 _WATCHED = ("/dev/i2c*", "/dev/spidev*", "/dev/ttyUSB*", "/sys/class/leds", "/sys/class/backlight")
@@ -42,10 +46,13 @@ _IDENTITY = {
     "compatible": b"raspberrypi,4-model-b\0brcm,bcm2711\0",
     "system/linux,revision": bytes.fromhex("00c03111"),
 }
+_BOARD = (
+    b"Revision\t: c03111\nSerial\t\t: 1000000000000000\nModel\t\t: Raspberry Pi 4 Model B Rev 1.1\n"
+)
 _TIMED = (Operation.READ, Operation.WRITE, Operation.IOCTL)
 _REAL_TIMER = (
-    "set a timer that runs in real time. The chips do not see a wait for it at its true length, "
-    "so whatever it times was not judged."
+    "set a timer that was made before the block, and so runs in real time. The chips do not see a "
+    "wait for it at its true length, so whatever it times was not judged."
 )
 
 
@@ -143,7 +150,8 @@ class Machine:
         return {"BLINKA_FORCEBOARD": "RASPBERRY_PI_4B", "BLINKA_FORCECHIP": "BCM2XXX"}
 
     @contextmanager
-    def running(self, folder: Path) -> Iterator[None]:
+    def running(self, folder: Path, alarms: Alarms, now: Callable[[], int]) -> Iterator[None]:
+        """The timers that programs set are put among `alarms`, and go by the clock `now`."""
         core, self._tree = self.core, Tree(folder)
         kernel = _kernels.setdefault(core, _Kernel())
         gpios, pwms = self._wires("GPIO"), self._wires("PWM")
@@ -165,9 +173,11 @@ class Machine:
             add_host_calls(self._tree, core, set(self.wiring.assumed))
             for name, content in _IDENTITY.items():
                 self._tree.add_fixed(f"/sys/firmware/devicetree/base/{name}", content)
+            self._tree.add_fixed("/proc/cpuinfo", _processors() + _BOARD)
             self._tree.add_link("/proc/device-tree", "/sys/firmware/devicetree/base")
             stack.callback(self._let_go)
             self.files = stack.enter_context(closing(OpenFiles(self._tree)))
+            self._timers = Timers(self.files, alarms, now)
             core.advisers.append(self.remarks)
             yield
 
@@ -184,15 +194,19 @@ class Machine:
     def call(self, call: Call, process: Process) -> int:
         """Returns the system call's result, or a negated errno."""
         node = self.files.node_of(call) if call.operation in _TIMED else None
+        if node is Timers.NODE:
+            node = None
         try:
             if call.operation == Operation.MISS:
-                self._miss(os.fsdecode(process.peek(call.a, call.b)))
+                self._miss(os.fsdecode(process.peek(call.a, call.b)), process.pid)
                 return 0
-            if call.operation == Operation.TIMER:
+            if call.operation == Operation.REAL_TIMER:
                 name, checker = process.peek(call.a, call.b).decode(), self.core.checker
                 place = checker.calls.running()
                 real_sleep.report(self.core.engine, checker, name, _REAL_TIMER, None, place)
                 return 0
+            if call.operation in (Operation.NEW_TIMER, Operation.USE_TIMER):
+                return self._timers.call(call, process)
             return self.files.call(call, process)
         except OSError as failure:
             if failure.errno == errno.ENOTTY:  # such as the question whether it is a terminal
@@ -224,11 +238,11 @@ class Machine:
         """Do what is due now, and return how long it is until more is, if anything will be."""
         return self._apply(0)
 
-    def _miss(self, path: str) -> None:
+    def _miss(self, path: str, pid: int) -> None:
         if path == "/dev":
             self._tree.link_real_devices(lambda it: any(fnmatch.fnmatch(it, x) for x in self._ours))
         else:
-            self.advice.miss(path.removeprefix(str(self._tree.folder)))
+            self.advice.miss(path.removeprefix(str(self._tree.folder)), pid)
 
     @property
     def reached(self) -> bool:
@@ -245,3 +259,13 @@ class Machine:
 
 def _moves_pins(node: Node) -> bool:
     return node.path.startswith(("/dev/gpiochip", "/sys/"))
+
+
+@cache
+def _processors() -> bytes:
+    """Return the real /proc/cpuinfo without its board. Libraries choose instructions by it."""
+    try:
+        lines = (REAL_ROOT / "proc/cpuinfo").read_bytes().splitlines(keepends=True)
+    except OSError:
+        return b""
+    return b"".join(it for it in lines if not it.startswith((b"Revision", b"Serial", b"Model")))

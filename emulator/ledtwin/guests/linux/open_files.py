@@ -7,6 +7,7 @@ import os
 import select
 import socket
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 from ledtwin.guests.linux.devices.file import File, error
@@ -16,6 +17,9 @@ from ledtwin.guests.linux.protocol import Call, Operation
 
 class Process(Protocol):
     """The one that is making a call. A bad address raises `OSError`."""
+
+    @property
+    def pid(self) -> int: ...
 
     def peek(self, address: int, size: int) -> bytes: ...
 
@@ -45,8 +49,13 @@ def listener(path: os.PathLike[str], kind: int = socket.SOCK_STREAM) -> socket.s
     return made
 
 
+def _announce(end: socket.socket) -> None:
+    with contextlib.suppress(OSError):  # it has just been closed
+        end.send(b"\0")
+
+
 class OpenFiles:
-    """`events` is readable while a socket has a write or a close for `take_event`."""
+    """`events` is readable while `has_events` is true."""
 
     def __init__(self, tree: Tree) -> None:
         self.events = select.epoll()
@@ -58,6 +67,14 @@ class OpenFiles:
     def node_of(self, call: Call) -> Node | None:
         opening = self._by_handle.get(call.handle)
         return opening.node if opening else None
+
+    def file_of(self, call: Call) -> File | None:
+        opening = self._by_handle.get(call.handle)
+        return opening.file if opening else None
+
+    def has_events(self) -> bool:
+        """Say whether a socket has a write or a close for `take_event`."""
+        return bool(self.events.poll(0, 1))
 
     def call(self, call: Call, process: Process) -> int:
         operation, handle, a, b, c = call
@@ -100,6 +117,9 @@ class OpenFiles:
         if flags & os.O_ACCMODE != os.O_WRONLY and (content := file.content()) is not None:
             end.send(content)
             end.shutdown(socket.SHUT_WR)
+        elif file.always_ready:
+            end.shutdown(socket.SHUT_WR)
+        file.announce = partial(_announce, end)
         self._add(Opening(handle, end, file, node, flags & os.O_ACCMODE, is_node))
         return fd
 

@@ -2,77 +2,88 @@
 
 import os
 from collections.abc import Container, Iterator
+from typing import NamedTuple
 
-_SYSTEM_CALLS = {
-    "x86_64": {b"0": "read", b"230": "sleep"},
-    "aarch64": {b"63": "read", b"115": "sleep"},
-}
+_LISTS_CHILDREN = os.access("/proc/thread-self/children", os.F_OK)
+# Where some fields stand in a `stat` file, counted from the one after the command's name.
+_STATE, _PARENT, _OWN_TICKS, _ALL_TICKS, _START = 0, 1, slice(11, 13), slice(11, 15), 19
 
 
-def _read(path: str) -> bytes:
+class Task(NamedTuple):
+    """One thread, with the process that it belongs to and that one's parent."""
+
+    thread: int
+    process: int
+    parent: int
+
+    @property
+    def folder(self) -> str:
+        return f"/proc/{self.process}/task/{self.thread}"
+
+
+def read(path: str) -> bytes:
+    """Return a file of /proc, or nothing if it is gone or closed to us."""
     try:
-        with open(path, "rb", buffering=0) as file:  # noqa: PTH123
-            return file.readall()
-    except OSError:  # it has just ended
+        fd = os.open(path, os.O_RDONLY)
+        try:
+            data = last = os.read(fd, 4096)
+            while len(last) > 2048:  # the kernel gives a page at a time, in whole entries
+                data += (last := os.read(fd, 4096))
+            return data
+        finally:
+            os.close(fd)
+    except OSError:
         return b""
 
 
-def _list(path: str) -> list[str]:
+def _numbers_in(folder: str) -> list[int]:
     try:
-        return os.listdir(path)  # noqa: PTH208
+        return [int(name) for name in os.listdir(folder) if name.isdecimal()]  # noqa: PTH208
     except OSError:
         return []
 
 
-def _status(folder: str) -> list[bytes]:
-    """The state, the parent, and the rest."""
-    return _read(f"{folder}/stat").rpartition(b")")[2].split(maxsplit=2) or [b"X", b"0"]
+def _stat(folder: str) -> list[bytes]:
+    return read(f"{folder}/stat").rpartition(b")")[2].split() or [b"X", *[b"0"] * _START]
 
 
-def threads(root: int, skip: Container[int] = ()) -> Iterator[tuple[int, bytes]]:
-    """The process and the state of each thread of `root` and its descendants.
+def tasks(root: int, skip: Container[int] = ()) -> list[Task]:
+    """List the threads of `root` and its descendants, with each process after its parent.
 
-    `skip` has threads to leave out, and processes to leave out with their descendants.
+    The processes in `skip` are left out, and so are their descendants.
     """
-    lists_children = os.access("/proc/thread-self/children", os.F_OK)
-    others = [] if lists_children else filter(str.isdecimal, _list("/proc"))
-    parents = {int(pid): int(_status(f"/proc/{pid}")[1]) for pid in others}
-    family = [root]
-    for pid in family:
-        family += [
-            child for child, parent in parents.items() if parent == pid and child not in skip
-        ]
-        for thread in _list(f"/proc/{pid}/task"):
-            folder = f"/proc/{pid}/task/{thread}"
-            if int(thread) not in skip:
-                yield pid, _status(folder)[0]
-            family += [it for it in map(int, _read(f"{folder}/children").split()) if it not in skip]
+    others = [] if _LISTS_CHILDREN else _numbers_in("/proc")
+    parents = {pid: int(_stat(f"/proc/{pid}")[_PARENT]) for pid in others}
+    found, family = [], [(root, 0)]
+    for pid, parent in family:
+        children = [child for child, its_parent in parents.items() if its_parent == pid]
+        for thread in _numbers_in(f"/proc/{pid}/task"):
+            found.append(task := Task(thread, pid, parent))
+            if _LISTS_CHILDREN:
+                children += map(int, read(f"{task.folder}/children").split())
+        family += [(child, pid) for child in children if child not in skip]
+    return found
 
 
-def is_idle(root: int, skip: Container[int] = ()) -> bool:
-    """Whether every one of those threads is blocked."""
-    # Twice, because a thread may wake one that we have passed and block before we reach it.
-    return not any(state in b"RD" for _ in range(2) for _, state in threads(root, skip))
+def threads(root: int) -> Iterator[tuple[int, bytes]]:
+    """Give the process and the state of each thread of `root` and its descendants."""
+    return ((task.process, _stat(task.folder)[_STATE]) for task in tasks(root))
 
 
-def processor_seconds(root: int) -> float:
-    """That the family has used, with the children that it has waited for."""
-    rests = (_status(f"/proc/{pid}")[-1].split() for pid in {pid for pid, _ in threads(root)})
-    return sum(int(ticks) for rest in rests for ticks in rest[9:13]) / os.sysconf("SC_CLK_TCK")
+def start_time(pid: int) -> bytes:
+    """Return what tells a process from a later one that has the same number."""
+    return _stat(f"/proc/{pid}")[_START]
 
 
-def _system_call(thread: int | str) -> tuple[str | None, bytes]:
-    """The one that a thread is blocked in, if we know its name, and its first argument."""
-    number, argument, *_ = [*_read(f"/proc/{thread}/syscall").split(), b"", b""]
-    names = {b"running": "running", **_SYSTEM_CALLS.get(os.uname().machine, {})}
-    return names.get(number), argument
+def processor_seconds(family: list[Task], without: Container[int]) -> float:
+    """Add up the processor time of these processes and of the children that they have reaped.
 
-
-def reads_input(root: int) -> bool:
-    return any(_system_call(pid) == ("read", b"0x0") for pid, _ in threads(root))
-
-
-def runs_or_really_sleeps(skip: Container[int]) -> bool:
-    """Whether a thread of this process is running, or is in the kernel's own sleep."""
-    others = (thread for thread in _list("/proc/self/task") if int(thread) not in skip)
-    return any(_system_call(thread)[0] in ("running", "sleep") for thread in others)
+    The time of the threads in `without` is left out.
+    """
+    ticks = 0
+    for task in family:
+        if task.thread == task.process:
+            ticks += sum(map(int, _stat(f"/proc/{task.process}")[_ALL_TICKS]))
+        if task.thread in without:
+            ticks -= sum(map(int, _stat(task.folder)[_OWN_TICKS]))
+    return ticks / os.sysconf("SC_CLK_TCK")

@@ -72,6 +72,9 @@ class Program:
             raise LedtwinError("a Program runs once; make another")
         with ExitStack() as stack:
             stack.enter_context(self._run.prepared())
+            if why := self._run.out_of_reach():
+                self._run.notes.append(why)
+                warnings.warn(why, RuntimeWarning, stacklevel=2)
             self._run.start()
             self._exit = self._core.guests.enter_context(stack.pop_all())
         return self
@@ -148,8 +151,10 @@ class Program:
 
     def _with_state(self, error: AssertionError) -> Exception:
         run = self._run
-        if run.child and not run.ending and run.child.is_idle() and not run.server.has_clients:
-            what = "waiting on its input" if run.child.reads_input() else "blocked, with no timeout"
+        waits = run.at_rest(()) if run.child and not run.ending else None
+        if waits is not None and not run.server.alarms.pending:
+            reads = any((it.call, it.first_argument) == ("read", 0) for it in waits.values())
+            what = "waiting on its input" if reads else "blocked, with no timeout"
             error.add_note(f"ledtwin: the program is {what}")
         return self._explained(error)
 

@@ -10,20 +10,25 @@ from typing import NamedTuple
 
 NEVER = 2**62
 
-HEADER = struct.Struct("=II")  # starts a request: its kind, and the size of its payload
+READINGS = 100  # of a clock in one turn, so that a loop that polls it lets other threads run
+
+HEADER = struct.Struct("=III")  # starts a request: its kind, its payload's size, and its thread
 RESULT = struct.Struct("=i")  # starts an answer to anything but a call: its size
-ALARM = struct.Struct("=qq")  # a deadline; whether something outside the program may end the wait
+PEER = struct.Struct("=qq")  # a socket's inode, and the process at its other end
 CALL = struct.Struct("=5q")  # the caller's stack follows, as text
 ORDER = struct.Struct("=3q")  # what the caller of a call must do, and two numbers
-WORD = struct.Struct("=q")  # how an order went: a negated errno if it failed
+WORD = struct.Struct("=q")  # a deadline, or how an order went: a negated errno if it failed
 
 
 class Kind(enum.IntEnum):
     WAIT = 1  # answered when simulated time reaches the deadline
     CALL = 2
-    NOTE = 3  # the name and version of a Python package that is in use
-    USB = 4  # a call on the pyusb back end, in JSON
-    TURN = 5  # answered when the adapter needs more from FtdiHost's PWM feeder
+    TURN = 3  # answered when this thread may look at the time
+    PROGRAM = 4  # the path or name of one that is being started; this gets no answer
+    PEER = 5  # nor does this
+    PACKAGE = 6  # nor this: the name and version of a Python package that is in use
+    USB = 7  # a call on the pyusb back end, in JSON
+    FEED = 8  # answered when the adapter needs more from FtdiHost's PWM feeder
 
 
 class Operation(enum.IntEnum):
@@ -38,7 +43,9 @@ class Operation(enum.IntEnum):
     STATUS = 7
     LOCK = 8  # flock's operation, which never waits
     FLUSH = 9
-    TIMER = 10  # the address and size of the name of a function that has set a real timer
+    REAL_TIMER = 10  # the address and size of the name of a function that has set one
+    NEW_TIMER = 11  # what its clock showed at time 0, flags
+    USE_TIMER = 12  # the address of a setting, and how it changes. Handle 0 is the process's timer
 
 
 class Call(NamedTuple):
@@ -59,16 +66,15 @@ class Order(enum.IntEnum):
 class Page:
     """Memory shared with the program, so that reading a clock takes no request. In nanoseconds.
 
-    Each word has one writer: the program for the latest reading, and we for the rest. Its clocks
-    start from the real ones, or from `not_before` if that is later on the monotonic clock.
+    Its clocks start from the real ones, or from `not_before` if that is later on the monotonic one.
     """
 
-    def __init__(
-        self, folder: Path, paths: Iterable[str], own_input: bool, not_before: int = 0
-    ) -> None:
+    _BENCH, _READ, _HORIZON, _, _, _TURN, _READINGS = range(7)  # the words of `struct page`
+
+    def __init__(self, folder: Path, paths: Iterable[str], not_before: int = 0) -> None:
         self.origin = max(time.monotonic_ns(), not_before)
-        words = 0, 0, NEVER, self.origin, time.time_ns(), 0, folder.stat().st_dev, own_input
-        (folder / "page").write_bytes(struct.pack("=6qQq2048s", *words, "\0".join(paths).encode()))
+        words = 0, 0, NEVER, self.origin, time.time_ns(), 0, 0, folder.stat().st_dev
+        (folder / "page").write_bytes(struct.pack("=7qQ2048s", *words, "\0".join(paths).encode()))
         with (folder / "page").open("r+b") as file:
             self._mapping = mmap.mmap(file.fileno(), 0)
         self._words = memoryview(self._mapping).cast("q")
@@ -81,13 +87,17 @@ class Page:
 
     @property
     def now(self) -> int:
-        """As the program sees it. The bench may be behind, by the readings since it last ran."""
-        return max(self._words[0], self._words[1])
+        """The time as the program sees it. The bench may be behind, by the latest readings."""
+        return max(self._words[self._BENCH], self._words[self._READ])
 
-    def publish(self, bench: int, horizon: int) -> None:
-        self._words[2] = min(horizon, NEVER)
-        self._words[0] = bench
+    def show_time(self, bench: int) -> None:
+        self._words[self._BENCH] = bench
 
-    def allow(self, limit: int) -> None:
-        """A reading of a clock waits, where it would pass `limit`."""
-        self._words[5] = min(limit, NEVER)
+    def give_turn(self, thread: int, horizon: int) -> None:
+        """Let `thread` read the clocks without asking, for as long as they stay below `horizon`."""
+        self._words[self._HORIZON] = min(horizon, NEVER)
+        self._words[self._READINGS] = READINGS
+        self._words[self._TURN] = thread
+
+    def end_turn(self) -> None:
+        self._words[self._TURN] = 0

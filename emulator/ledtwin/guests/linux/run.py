@@ -1,28 +1,35 @@
 """One run of a child process on the machine: what `Program` and `ledtwin run` share."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ledtwin.errors import LedtwinError
 from ledtwin.guests.console import Console
 from ledtwin.guests.linux import library
-from ledtwin.guests.linux.alarms import PATIENCE, Alarms
+from ledtwin.guests.linux.blocking import Wait, inodes_of
 from ledtwin.guests.linux.child import Child, Ending
+from ledtwin.guests.linux.executables import why_out_of_reach
+from ledtwin.guests.linux.family import Family
 from ledtwin.guests.linux.machine import Machine
 from ledtwin.guests.linux.protocol import NEVER
-from ledtwin.guests.linux.server import Server
+from ledtwin.guests.linux.server import LONGEST_COMPUTING, Server
 from ledtwin.guests.wiring import START_UP
 from ledtwin.sim.engine import nanoseconds
 from ledtwin.sim.preload import NoLibraryError
 
 _LONG_STILL = 10  # real seconds
-_REAL_PER_PROCESSOR_SECOND = 6  # at most, for a program that spins on calls which take no time
+_STOPPED_PER_PATIENCE = 6  # real seconds that a program may be stopped, for each of its `patience`
+_INHERITED = range(256)  # the descriptors of ours that a shell may have meant for the program
 
 
 class Run:
     """The server's `Subject`. With no `patience` it is attached to our terminal, and may spin."""
+
+    family: Family
+    limit_is_an_alarm = False
 
     def __init__(
         self,
@@ -43,9 +50,8 @@ class Run:
         self._patience = patience
         self._warn: Callable[[str], None] | None = None  # of a duration that may never be reached
         self._printed = False  # since the last turn ended
-        self._busy_from: float | None = (
-            None  # its processor time when it was first seen to be stuck
-        )
+        self.is_at_a_terminal = patience is None
+        self.longest_computing = max(LONGEST_COMPUTING, (patience or 0) / 2)
 
     @property
     def ending(self) -> Ending | None:
@@ -56,14 +62,19 @@ class Run:
         """The machine exists inside this block, and `start` may be called."""
         with ExitStack() as self._stack:
             self._folder = self._stack.enter_context(library.private_folder(self._library()))
-            alarms = Alarms(
-                lambda: self.child is None or self.child.is_idle(),
-                input="terminal" if self._patience is None else "ours",
-            )
-            self.server = Server(self.machine, alarms)
+            self.server = Server(self.machine)
             self._stack.enter_context(self.server.serving(self._folder))
             self.notes += self.machine.wiring.notes
             yield
+
+    def out_of_reach(self) -> str | None:
+        """Return a sentence for the user if the command's program cannot reach the chips."""
+        name = self._command[0]
+        environment = os.environ if self._environment is None else self._environment
+        if "/" in name:
+            return why_out_of_reach(Path(self._cwd or "", name))
+        found = shutil.which(name, path=environment.get("PATH", os.defpath))
+        return why_out_of_reach(Path(found)) if found else None
 
     def _library(self) -> Path | None:
         try:
@@ -90,6 +101,7 @@ class Run:
         child = Child(self._command, self._folder, environment, self._cwd, real, attached)
         self.child = self._stack.enter_context(child)
         self._stack.callback(self._stop)
+        self.family = Family(child.keeper, inodes_of(_INHERITED if attached else ()))
         self.descriptors, self.server.subject = child.descriptors, self
         if child.exposed:
             self.machine.advice.note(
@@ -107,7 +119,7 @@ class Run:
         return self.ending is not None and self.server.subject is None and caught_up
 
     def to_its_end(self, duration: float | None, say: Callable[[str], None]) -> float:
-        """Or for `duration` seconds. Returns the bench's time then; the board runs on a little."""
+        """Run until the program ends or `duration` passes, and return the bench's time then."""
         limit, engine = (
             NEVER if duration is None else nanoseconds(duration),
             self.machine.core.engine,
@@ -115,6 +127,8 @@ class Run:
         with self.prepared():
             for note in self.notes:
                 say(note)
+            if why := self.out_of_reach():
+                say(why)
             self._warn = None if duration is None else say
             self.start()
             self.wait(limit)
@@ -129,51 +143,69 @@ class Run:
             self.look()
 
     def look(self) -> bool:
-        """Take what it has printed. Returns whether it has ended."""
+        """Take what the program has printed. Returns whether there was anything."""
         assert self.child is not None
-        ended = self.child.has_ended()
-        for _ in range(1000 if ended else 16):  # it may print for ever
+        found = False
+        for _ in range(1000 if self.child.has_ended() else 16):  # it may print for ever
             if not (data := self.child.read()):
                 break
             self.console.add(data, self.server.program_time)
-            self._printed = True
-        return ended
+            found = self._printed = True
+        return found
+
+    def at_rest(self, asking: Iterable[int]) -> dict[int, Wait] | None:
+        assert self.child is not None
+        waits = self.family.at_rest({*asking, self.child.keeper})
+        # Room for its output, or more input, may have woken it. The keeper tells of its end.
+        if waits is None or self.look() or self.child.flush():
+            return None
+        return waits if not self.family.tasks or self.family.is_alive(self.child.pid) else None
+
+    def processor_seconds(self) -> float:
+        return self.family.processor_seconds(())
 
     def has_news(self, at_rest: bool) -> bool:
         __tracebackhide__ = True
         assert self.child is not None
-        if self.look():
-            self.server.subject = None
-            if self.ending and (left := self.ending.left_running):
-                self.machine.advice.note(f"killed what the program left running ({left} in all)")
-            return True
-        stood = self.server.alarms.stood
+        if not at_rest:
+            ended = self.child.has_ended()
+            if self.look() | self.child.flush():
+                self.server.door.hurry()
+            if ended:
+                self.server.subject = None
+                if self.ending and (left := self.ending.left_running):
+                    note = f"killed what the program left running ({left} in all)"
+                    self.machine.advice.note(note)
+                return True
+        stall = self.server.stall
         if self._patience is not None:
-            self._check_progress(stood, self._patience)
-        elif self._warn and stood > _LONG_STILL:
+            self._check_progress(self._patience)
+        elif self._warn and stall.real > _LONG_STILL:
             self._warn(
                 f"simulated time has stood still for {_LONG_STILL} s, as the program is computing "
                 "or waiting for input, so --duration cannot end it. Ctrl-C will"
             )
             self._warn = None
         # It is left to run on after printing, so that a turn ends at the same time in every run.
-        if self.child.flush() or (self._printed and (at_rest or stood > PATIENCE)):
+        if self._printed and (at_rest or stall.computed > (self._patience or 0) / 2):
             self._printed = False
             return True
         return False
 
-    def _check_progress(self, stood: float, patience: float) -> None:
+    def _check_progress(self, patience: float) -> None:
         __tracebackhide__ = True
-        assert self.child is not None
-        if stood < min(PATIENCE, patience):
-            self._busy_from = None
-            return
-        used = self.child.processor_seconds()
-        if self._busy_from is None:
-            self._busy_from = used
-        if used - self._busy_from > patience or stood > _REAL_PER_PROCESSOR_SECOND * patience + 10:
-            self.server.subject = None
-            raise self.console.failure(
+        stall = self.server.stall
+        is_long = stall.real > _STOPPED_PER_PATIENCE * patience
+        if is_long and self.family.has_stopped_thread:
+            what = f"has been stopped for {stall.real:.0f} s"
+        elif stall.computed > patience and not self.server.alarms.pending:
+            what = (
                 f"spins: it has computed for {patience:g} s with no transfer, sleep or reading "
-                "of a clock, so simulated time cannot move. If that is meant, raise patience="
+                "of a clock"
             )
+        else:
+            return
+        self.server.subject = None
+        raise self.console.failure(
+            f"{what}, so simulated time cannot move. If that is meant, raise patience="
+        )

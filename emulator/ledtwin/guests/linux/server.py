@@ -1,84 +1,89 @@
-"""Answers a program's requests, one at a time, and says how far time may move between them."""
+"""Gives a program's threads their turns, one at a time, and says how far time may move.
 
-import select
-import socket
+docs/internals/virtual-linux.md gives the design. Times that the server shares with the program
+count from the program's start.
+"""
+
+import os
 import time
-from collections import deque
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+from ledtwin.checker.buses.decoder import Fault
 from ledtwin.checker.callers import Caller
-from ledtwin.guests.linux.alarms import Alarms
-from ledtwin.guests.linux.connection import Connection
+from ledtwin.checker.rules import REAL_TIME
+from ledtwin.guests.linux.alarms import Alarm, Alarms, really_due
+from ledtwin.guests.linux.blocking import REAL_SLEEP, Ender, Wait
+from ledtwin.guests.linux.connection import Connection, Door
+from ledtwin.guests.linux.family import Family
 from ledtwin.guests.linux.machine import Machine
-from ledtwin.guests.linux.open_files import Process, listener
-from ledtwin.guests.linux.protocol import ALARM, CALL, NEVER, Call, Kind, Page
+from ledtwin.guests.linux.open_files import Process
+from ledtwin.guests.linux.protocol import CALL, NEVER, PEER, WORD, Call, Kind, Page
 from ledtwin.guests.linux.stacks import Stacks
+from ledtwin.guests.linux.stall import Stall
 from ledtwin.guests.scheduler import scheduled
+from ledtwin.sim.engine import LONGEST_RUN
 from ledtwin.sim.trace import Changes, Event
 
-_FIRST_STRIDE = 50_000_000  # ns. A long jump goes in strides, so that a signal is acted on in time
+LONGEST_COMPUTING = 5.0  # processor seconds, after which a program is taken never to block
+_FIRST_STRIDE = 50_000_000  # ns
 _SLOW_STRIDE = 0.02  # real seconds
-_FEEDER_SLACK = 100_000  # ns that reading the clock may take before a feeder must have its turn
-_LONGEST_TURN = 5.0  # real seconds
-_PAUSES = (50e-6, 5e-3)  # real seconds between looks at a busy program: the first, the longest
 
 
 class Subject(Protocol):
     """The program, in all that is not a request."""
 
-    @property
-    def descriptors(self) -> list[int]:
-        """One of these is readable when it may have news."""
+    family: Family
+    descriptors: list[int]  # one of these is readable when it prints or ends
+    longest_computing: float
+    is_at_a_terminal: bool  # if so, time moves in strides, so that Ctrl-C is soon acted on
+    limit_is_an_alarm: bool  # whether time may reach the test's limit while a thread spins
+
+    def at_rest(self, asking: Iterable[int]) -> dict[int, Wait] | None:
+        """Return each thread's wait if all are blocked. The `asking` ones are known to be."""
+
+    def processor_seconds(self) -> float: ...
 
     def has_news(self, at_rest: bool) -> bool:
-        """Whether the turn must end here. `at_rest` means that it is blocked, on us or for good."""
+        """Say whether the test must have a look now, before time moves."""
 
 
 class Server:
-    """A `Guest`. All times that it shares with the program count from its start."""
+    """A `Guest`."""
 
     pauses = False
 
-    def __init__(self, machine: Machine, alarms: Alarms) -> None:
-        self.alarms = alarms
+    def __init__(self, machine: Machine) -> None:
+        self.alarms = Alarms()
+        self.stall = Stall()
         self.subject: Subject | None = None  # None while there is nobody to wait for
         self.has_had_turn = False
+        self.is_in_turn = False  # whether the scheduler is calling
         self._machine = machine
         self._core, self._engine = machine.core, machine.core.engine
         self._stacks = Stacks()
-        self._poller = select.poll()
-        self._listeners: dict[int, socket.socket] = {}
-        self._clients: dict[int, Connection] = {}
-        self._feeders: deque[Connection] = deque()  # waiting for a turn
-        self._feeding: dict[Connection, float] = {}  # having one, and since when
+        self._feeders: set[Connection] = set()
+        self._undisturbed: set[Connection] = set()  # whose threads can do nothing until answered
+        self._limit, self._limit_really_due = NEVER, 0.0  # how far the test has asked time to go
+        self._spins = False
+        self._acted = self._has_children = False
+        self._warned: set[str] = set()
         self._stride, self._strode_at = _FIRST_STRIDE, 0.0
 
     @contextmanager
     def serving(self, folder: Path, not_before: int = 0) -> Iterator[None]:
-        """Children connect to `socket`, and the waits of this process to `own`."""
         with ExitStack() as stack:
-            stack.enter_context(self._machine.running(folder))
+            stack.enter_context(self._machine.running(folder, self.alarms, lambda: self.page.now))
             self._start = self._engine.now
-            self.page = Page(folder, self._machine.paths, self.alarms.input == "ours", not_before)
-            stack.callback(self.page.close)
-            for name in ("own", "socket"):
-                self.door = stack.enter_context(listener(folder / name))
-                self._listeners[self.door.fileno()] = self.door
-                self._poller.register(self.door, select.POLLIN)
-            self._poller.register(self._machine.files.events, select.POLLIN)
-            stack.callback(self._drop_all)
+            self.page = stack.enter_context(closing(Page(folder, self._machine.paths, not_before)))
+            self.door = stack.enter_context(closing(Door(folder / "socket")))
             self._engine.watchers.insert(0, self)
             stack.callback(self._engine.watchers.remove, self)
             self.scheduler = stack.enter_context(scheduled(self._engine, self))
             yield
-
-    @property
-    def has_clients(self) -> bool:
-        return bool(self._clients)
 
     @property
     def program_time(self) -> int:
@@ -88,206 +93,259 @@ class Server:
     # The scheduler's side
 
     def burst(self, ns: int) -> None:
-        """Its calls move the pins themselves."""
+        """Return nothing: a program moves pins through its system calls."""
 
     def take_turn(self, until: int) -> int:
         __tracebackhide__ = True
         self.has_had_turn = True
-        if until - self._start != self.alarms.limit and self.page.now >= self.alarms.limit:
-            self.alarms.moved()  # time has reached what was last asked for
-        self._allow(until - self._start)
-        pause, answered = _PAUSES[0], False
-        while (subject := self.subject) is not None:
-            self._publish()
-            # A program that has just been answered will most likely ask again at once.
-            ready, answered = self._poller.poll(1 if answered else 0), False
-            overdue = self.page.now >= self.alarms.limit
-            target = self.alarms.limit if overdue else None if ready else self._target()
-            asking = any(fd in self._clients and self._clients[fd].is_asking() for fd, _ in ready)
-            if subject.has_news(at_rest=asking or target is not None):
-                self._take_events()
-                return self._no_later(min(until, self.program_time))
-            if ready and not overdue:
-                answered, pause = self._serve(ready), _PAUSES[0]
-            elif target is None:
-                self._pause(pause, subject.descriptors)
-                pause = min(2 * pause, _PAUSES[1])
-            elif overdue or not self._poller.poll(0):  # or one that looked blocked is asking us
-                return self._no_later(self._start + min(target, self._next_stride()))
-        return self._no_later(until)
+        if until <= self._engine.now:
+            return until
+        self._set_limit(until - self._start)
+        self._acted, self.is_in_turn, wanted = False, True, until
+        try:
+            while (subject := self.subject) is not None:
+                if (target := self._step(subject)) is not None:
+                    wanted = self._start + min(target, self._next_stride(subject))
+                    break
+                self.door.wait(subject.descriptors)
+        finally:
+            self.is_in_turn = False
+        self._core.checker.ledger.raise_errors()
+        if self._acted and self.scheduler.has_another_like(self):
+            return self._engine.now  # it may have woken one of them, through a pipe or a signal
+        return self._no_later(min(until, wanted))
+
+    def _set_limit(self, limit: int) -> None:
+        if limit != self._limit:
+            self._limit, self._limit_really_due = limit, really_due(limit, self.page.now)
 
     def _no_later(self, wanted: int) -> int:
         wait = self._machine.next_change()
         return wanted if wait is None else min(wanted, self._engine.now + wait)
 
-    def _next_stride(self) -> int:
-        if self.alarms.input != "terminal":
+    def _next_stride(self, subject: Subject) -> int:
+        if not subject.is_at_a_terminal:
             return NEVER
         if time.monotonic() - self._strode_at < _SLOW_STRIDE:
             self._stride = min(8 * self._stride, NEVER)
         self._strode_at = time.monotonic()
         return self.page.now + self._stride
 
-    def _pause(self, seconds: float, descriptors: list[int]) -> None:
-        if seconds < 1e-3:
-            time.sleep(seconds)  # poll counts in milliseconds
-            return
-        for each in descriptors:
-            self._poller.register(each, select.POLLIN)
-        try:
-            self._poller.poll(seconds * 1e3)
-        finally:
-            for each in descriptors:
-                self._poller.unregister(each)
-
-    def advance(self) -> None:
-        """For a thread that waits while no turn is being given: do what can be done at once."""
-        self._allow(NEVER)
-        while ready := self._poller.poll(0):
-            self._serve(ready)
-        self.catch_up()
-        if (target := self._target()) is not None and not self._poller.poll(0):
-            self._run_to(target)
-
-    # Time
-
     def observe(self, lines: Changes, outputs: list[Event]) -> None:
-        """It is a `Watcher` only to be told the time, whoever moves it."""
+        """Do nothing: the server is a `Watcher` only to be told the time, whoever moves it."""
 
     def settle(self, now: int) -> None:
-        self.page.publish(now - self._start, self._horizon())
+        self.page.show_time(now - self._start)
+
+    # For a program in the bench's own process, whose time moves while nobody calls the scheduler
 
     @property
-    def _now(self) -> int:
-        return self._engine.now - self._start
+    def has_work(self) -> bool:
+        """Whether anything waits for time, or a child may be doing what must be reported."""
+        return bool(self.alarms.pending) or self._has_children or self._machine.files.has_events()
+
+    def advance(self, subject: Subject) -> None:
+        """Take one step, if the program is waiting for anything."""
+        self._set_limit(NEVER)
+        self._receive(subject)
+        if self.has_work:
+            target = self._step(subject)
+            self._has_children = len({task.process for task in subject.family.tasks}) > 1
+            if target is not None:
+                self.run_to(target)
+                self.door.hurry()
+
+    def comes_first(self, subject: Subject, deadline: int) -> bool:
+        """Say whether the calling thread would be the next to run, if it slept until `deadline`."""
+        self._set_limit(NEVER)
+        self._receive(subject)
+        if deadline > LONGEST_RUN or self.alarms.earliest <= max(deadline, self.page.now):
+            return False
+        waits = subject.at_rest(())
+        if waits is None or _outside(waits) or self._receive(subject):
+            return False
+        subject.family.rank_threads()
+        self.alarms.place_new(self.page.now, subject.family.rank)
+        return True
+
+    def run_to(self, target: int) -> None:
+        """Move time inside our own turn, where the machine's changes are ours to make."""
+        while self._start + target > self._engine.now:
+            self._engine.wait(self._no_later(self._start + target) - self._engine.now)
+
+    def give_turn(self, thread: int) -> None:
+        self.page.give_turn(thread, min(self._limit, self.alarms.earliest))
+
+    # Deciding what comes next
+
+    def _step(self, subject: Subject) -> int | None:
+        """Do one thing that is due. Returns the time that the bench may run to, if it may."""
+        __tracebackhide__ = True
+        self._receive(subject)
+        waits = subject.at_rest(self._sole_asker())
+        if waits is not None and self._receive(subject):
+            self.door.hurry()
+            return None  # a thread that looked blocked had just asked us something
+        now = self.page.now
+        keeps_waiting = bool(self.alarms.pending) or (subject.limit_is_an_alarm and self.is_in_turn)
+        self.stall.update(now, subject.processor_seconds, keeps_waiting)
+        if subject.has_news(at_rest=waits is not None):
+            self.take_events()
+            return self.page.now
+        self._spins |= self.stall.kept_waiting > subject.longest_computing
+        if waits is None and not self._spins:
+            return None
+        self.page.end_turn()
+        self._core.checker.ledger.raise_errors()
+        if self.take_events():
+            self.door.hurry()
+            return None
+        for feeder in self._feeders:
+            self.alarms.pending[feeder].deadline = self._hungry_at
+        subject.family.rank_threads()
+        self.alarms.place_new(now, subject.family.rank)
+        if waits is not None and self.alarms.earliest > now:
+            self._spins = False
+        outside = _outside(waits or {})
+        if outside and outside.call == REAL_SLEEP:
+            self._warn(outside.what)
+        if self._spins:
+            seconds = subject.longest_computing
+            return self._act(subject, f"computed for {seconds:g} s of processor time without rest")
+        return self._act(subject, outside.what if outside else None)
+
+    def _sole_asker(self) -> list[int]:
+        """Return the thread that is certainly blocked and certainly next, if there is one."""
+        now = self.page.now
+        due = [item for item in self.alarms.pending.items() if (item[1].deadline or 0) <= now]
+        return [due[0][1].thread] if len(due) == 1 and due[0][0] in self._undisturbed else []
+
+    def _act(self, subject: Subject, doubt: str | None) -> int | None:
+        """Ring an alarm or jump. Where there is a `doubt`, time keeps behind the real clock."""
+        now = self.page.now
+        if now >= self._limit:
+            return self._limit
+        first, coming = self.alarms.first(), self.alarms.first(later_than=now)
+        target, due_at = self._limit, self._limit_really_due
+        if coming and coming[1].deadline is not None and coming[1].deadline < target:
+            target, due_at = coming[1].deadline, coming[1].really_due
+        may_jump = target <= LONGEST_RUN and (not doubt or time.monotonic() >= due_at)
+        if self._spins and not coming and not subject.limit_is_an_alarm:
+            may_jump = False
+        # A thread that asks for turns without end must not keep the others from their deadlines.
+        is_stuck = self._spins and may_jump and self.stall.real > _SLOW_STRIDE
+        due = first if first and (first[1].deadline or 0) <= now and not is_stuck else None
+        if doubt and (due or may_jump):
+            self._warn(doubt)
+        if due is None:
+            return target if may_jump else None
+        del self.alarms.pending[due[0]]
+        self._acted = True
+        due[1].ring()
+        self.door.expect_request()
+        return None
+
+    def _warn(self, what: str) -> None:
+        if what in self._warned:
+            return
+        self._warned.add(what)
+        now, message = (
+            self.program_time,
+            f"The program {what}. So real time decides what happens when, "
+            "and this run may not repeat.",
+        )
+        chip = next(iter(self._core.board.chips))
+        fault = Fault(REAL_TIME, now, now, now, message)
+        self._core.checker.ledger.add(fault, chip, what, lambda: None, None)
 
     @property
     def _hungry_at(self) -> int:
-        return self._now + self._machine.adapter.busy_for
-
-    def _allow(self, limit: int) -> None:
-        self.alarms.limit = limit
-        self._publish()
-        self.page.allow(NEVER if self.alarms.input == "none" else limit)
-
-    def _horizon(self) -> int:
-        if self._feeders or self._feeding:
-            return min(self.alarms.horizon, self._hungry_at + _FEEDER_SLACK)
-        return self.alarms.horizon
-
-    def _publish(self) -> None:
-        self.page.publish(self._now, self._horizon())
-        for connection in self.alarms.ring(self.page.now):
-            assert isinstance(connection, Connection)
-            connection.answer()
-
-    def _run_to(self, target: int) -> None:
-        """This is inside our own turn, so the machine's changes are ours to make on the way."""
-        while target > self._now:
-            self._engine.wait(self._no_later(self._start + target) - self._engine.now)
-        self._publish()
-
-    def catch_up(self) -> None:
-        """Let the time pass that the program has spent reading clocks."""
-        self._run_to(self.page.now)
-
-    def _target(self) -> int | None:
-        """The time that the bench may run to now, if it may."""
-        if any(time.monotonic() - since < _LONGEST_TURN for since in self._feeding.values()):
-            return None
-        target: int | None = self.page.now
-        if not self._feeders or self.page.now < self._hungry_at + _FEEDER_SLACK:
-            target = self.alarms.jump(self.page.now)
-        if target is None or not self._feeders or self._hungry_at >= target:
-            return target
-        if self._hungry_at > self._now:
-            return self._hungry_at
-        feeder = self._feeders.popleft()
-        self._feeding[feeder] = time.monotonic()
-        self._publish()
-        feeder.answer()
-        return None
+        """When the adapter will have played all that a PWM feeder has sent it."""
+        return self._engine.now - self._start + self._machine.adapter.busy_for
 
     # Requests
 
-    def _serve(self, ready: list[tuple[int, int]]) -> bool:
-        """Returns whether a process is running again because of it."""
-        self._take_events()
-        for descriptor, _ in ready:
-            if descriptor in self._listeners:
-                connection = Connection(self._listeners[descriptor].accept()[0])
-                self._clients[connection.end.fileno()] = connection
-                self._poller.register(connection.end, select.POLLIN)
-                return True
-            if (client := self._clients.get(descriptor)) is None:
-                continue
-            try:
-                request = client.receive()
-            except EOFError:
-                self._drop(client)
-                return True
-            if request is not None:
-                return self._handle(client, *request)
-        return False
+    def _receive(self, subject: Subject) -> bool:
+        """Queue the requests that have come. Returns whether anything had."""
+        news = self.door.receive()
+        for connection, request in news:
+            if request is None:
+                self.alarms.pending.pop(connection, None)
+                self._feeders.discard(connection)
+                self._undisturbed.discard(connection)
+            else:
+                self._queue(subject, connection, *request)
+        return bool(news)
 
-    def _drop_all(self) -> None:
-        for connection in list(self._clients.values()):
-            self._drop(connection)
+    def _queue(self, subject: Subject, connection: Connection, kind: Kind, payload: bytes) -> None:
+        if kind == Kind.PEER:
+            inode, process = PEER.unpack(payload)
+            subject.family.waits.peers[inode] = process
+        elif kind == Kind.PROGRAM:
+            self._has_children = True
+            self._machine.advice.starts(os.fsdecode(payload))
+        elif kind == Kind.PACKAGE:
+            self._machine.advice.uses(*payload.decode().split(" ", 1))
+        else:
+            deadline = WORD.unpack(payload)[0] if kind == Kind.WAIT else None
+            ring = partial(self._answer, connection, kind, payload)
+            self.alarms.pending[connection] = Alarm(ring, connection.thread, deadline)
+            if kind == Kind.FEED:
+                self._feeders.add(connection)
+            elif kind in (Kind.CALL, Kind.TURN):
+                self._undisturbed.add(connection)
 
-    def _drop(self, connection: Connection) -> None:
-        self._poller.unregister(connection.end)
-        del self._clients[connection.end.fileno()]
-        self.alarms.pending.pop(connection, None)
-        self._feeding.pop(connection, None)
-        if connection in self._feeders:
-            self._feeders.remove(connection)
-        connection.end.close()
-
-    def _handle(self, connection: Connection, kind: Kind, payload: bytes) -> bool:
+    def _answer(self, connection: Connection, kind: Kind, payload: bytes) -> None:
         __tracebackhide__ = True
-        adapter = self._machine.adapter
-        match kind:
-            case Kind.WAIT:
-                deadline, outside = ALARM.unpack(payload)
-                self.alarms.add(connection, deadline, outside, self.page.now)
-                return False
-            case Kind.TURN:
-                self._feeding.pop(connection, None)
-                self._feeders.append(connection)
-                return False
-            case Kind.NOTE:
-                self._machine.advice.uses(*payload.decode().split(" ", 1))
-                connection.answer()
-            case Kind.USB:
+        self._undisturbed.discard(connection)
+        if kind == Kind.FEED:
+            self._feeders.discard(connection)
+            connection.answer()
+            return
+        adapter, answer = self._machine.adapter, b""
+        try:
+            if kind == Kind.CALL:
+                caller = partial(self._stacks.origin, payload[CALL.size :])
+                result = self.call(Call(*CALL.unpack_from(payload)), connection, caller)
+            elif kind == Kind.USB:
                 with self._for_the_program(lambda: adapter.caller):
                     answer = adapter.call(payload)
+            self.give_turn(connection.thread)
+            if kind == Kind.CALL:
+                connection.finish(result)
+            else:
                 connection.answer(answer)
-            case Kind.CALL:
-                call = Call(*CALL.unpack_from(payload))
-                caller = partial(self._stacks.origin, payload[CALL.size :])
-                connection.finish(self.call(call, connection, caller))
-        self._core.checker.ledger.raise_errors()
-        return True
+        finally:
+            self.door.drop(connection)
 
     def call(self, call: Call, process: Process, caller: Caller) -> int:
-        """A strict bench's errors wait, for the caller to raise once the process has its answer."""
-        self._take_events()
+        """Carry out a system call. A strict bench's errors wait until it has been answered."""
         with self._for_the_program(caller):
             return self._machine.call(call, process)
 
-    def _take_events(self) -> None:
-        if self._machine.files.events.poll(0, 1):
-            with self._for_the_program(lambda: None):
-                self._machine.take_events()
+    def take_events(self) -> bool:
+        """Carry out the writes and closes that came with no call. Returns whether any had."""
+        if not self._machine.files.has_events():
+            return False
+        with self._core.checker.ledger.held(), self._core.checker.calls.made_by(lambda: None):
+            self.catch_up()
+            self._machine.take_events()
+        return True
+
+    def catch_up(self) -> None:
+        """Let the time pass that the program has spent reading clocks."""
+        self.run_to(self.page.now)
 
     @contextmanager
     def _for_the_program(self, caller: Caller) -> Iterator[None]:
         checker = self._core.checker
+        self.take_events()
         with checker.ledger.held(), checker.calls.made_by(caller):
             self.catch_up()
-            before = self._now
             yield
-            if self._now > before:
-                self.alarms.moved()
             self._stride = _FIRST_STRIDE
-            self._publish()
+
+
+def _outside(waits: dict[int, Wait]) -> Wait | None:
+    """Return a wait that real time or the outside world may end, if there is one."""
+    return next((wait for wait in waits.values() if wait.ender != Ender.FAMILY), None)

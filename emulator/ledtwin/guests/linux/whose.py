@@ -37,17 +37,21 @@ def _owner_of(frame: FrameType) -> str:
     return _owner(str(frame.f_globals.get("__name__")), frame.f_code.co_filename)
 
 
-def is_guests(frame: FrameType | None) -> bool:
-    """The innermost code that is not the standard library's decides."""
+def is_guests(frame: FrameType | None, thread: threading.Thread | None = None) -> bool:
+    """Say whether a stack is the guest's, by its innermost code outside the standard library."""
     while frame is not None:
         if owner := _owner_of(frame):
             return owner == "guest"
         frame = frame.f_back
-    # A timer is whose its function is. pytest-timeout has one.
-    function = getattr(threading.current_thread(), "function", None)
+    # A Timer thread belongs to whoever wrote its callback. pytest-timeout has one.
+    function = getattr(thread or threading.current_thread(), "function", None)
     if function is None or not hasattr(function, "__code__"):
         return True
     return _owner(function.__module__, function.__code__.co_filename) != "tool"
+
+
+def is_ledtwins(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("ledtwin.")
 
 
 def guests_line() -> Place | None:

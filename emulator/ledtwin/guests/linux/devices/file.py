@@ -2,6 +2,7 @@
 
 import errno
 import os
+from collections.abc import Callable
 from typing import Protocol
 
 
@@ -23,6 +24,8 @@ class File:
 
     LONGEST = 4096  # bytes that one read or write moves
     settings = 0  # what a device remembers for this opening
+    always_ready = False  # whether poll finds it readable at all times
+    announce: Callable[[], object]  # makes poll find it readable, until it is next read
 
     def read(self, count: int, offset: int | None) -> bytes:
         raise error(errno.EINVAL)

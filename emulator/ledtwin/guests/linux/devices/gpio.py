@@ -13,6 +13,7 @@ from ledtwin.sim.engine import Engine, hold
 
 LABEL = "pinctrl-bcm2711"
 HEADER_LINES, LINES = 28, 58
+_FIRST_PULLED_DOWN = 9  # at power-on; the lines below it are pulled up
 
 
 class Flag(enum.IntFlag):
@@ -59,6 +60,7 @@ class Line:
     flags: Flag = Flag.INPUT
     level: int = 0  # that an output is set to
     bias: int | None = None  # which outlasts a release, as the pad keeps it
+    has_power_on_pull: bool = True  # until a bias is set
     debounce: int = 0  # microseconds
     holder: object = None
     dormant: bool = False  # held from an earlier block: it drives nothing yet, and gives way
@@ -68,6 +70,11 @@ class Line:
         if self.offset >= HEADER_LINES:
             return ""
         return ("ID_SDA", "ID_SCL")[self.offset] if self.offset < 2 else f"GPIO{self.offset}"
+
+    @property
+    def rests_at(self) -> int:
+        """The level that it reads while nothing is wired to it or drives it."""
+        return int(self.offset < _FIRST_PULLED_DOWN) if self.has_power_on_pull else self.bias or 0
 
     @property
     def is_free(self) -> bool:
@@ -119,6 +126,7 @@ class Gpio:
         """Without a direction, the line keeps the one that it has."""
         line.flags = flags if flags & DIRECTIONS else flags | line.flags & DIRECTIONS
         line.bias = next((level for flag, level in _BIASES.items() if flag in flags), line.bias)
+        line.has_power_on_pull &= not flags & sum(_BIASES)
         if Flag.OUTPUT in flags:
             self.set(line, value)
 
@@ -140,7 +148,7 @@ class Gpio:
         if line.offset in self._bits:
             level = self._engine.lines >> self._bits[line.offset] & 1
         else:
-            level = (line.bias or 0) if line.drive is None else line.drive
+            level = line.rests_at if line.drive is None else line.drive
         return level ^ line.inverted
 
     def apply(self, ns: int) -> None:

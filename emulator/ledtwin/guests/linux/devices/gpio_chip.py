@@ -245,7 +245,9 @@ class _V1Lines(_Lines):
 
     def _reconfigure(self, argument: _Argument) -> None:
         flags, values, _ = argument.read()
-        self.configure([_Setting(_from_v1(flags), value) for value in values[: len(self._lines)]])
+        if not (chosen := _from_v1(flags)) & DIRECTIONS:
+            raise error(errno.EINVAL)
+        self.configure([_Setting(chosen, value) for value in values[: len(self._lines)]])
 
 
 class _V2Lines(_Lines):

@@ -2,12 +2,16 @@
 
 import errno
 import struct
+from functools import partial
 
+from ledchips import NackError
 from ledtwin.guests.linux.devices.file import Caller, File, error
 from ledtwin.guests.linux.devices.smbus import BLOCK_MAX, Call, smbus
 from ledtwin.guests.linux.devices.tree import Tree
 from ledtwin.host.i2c import Controller
 from ledtwin.host.i2c_steps import Message
+
+ADAPTERS = "/sys/class/i2c-adapter"
 
 _MAJOR = 89
 _RETRIES, _TIMEOUT, _SLAVE, _TENBIT, _FUNCS, _SLAVE_FORCE, _RDWR, _PEC = range(0x701, 0x709)
@@ -30,13 +34,27 @@ _ADDRESS, _TEN_BITS, _WITH_PEC = 0x3FF, 1 << 10, 1 << 11
 def add_i2c(tree: Tree, number: int, bus: Controller) -> None:
     tree.add_device(f"/dev/i2c-{number}", _MAJOR, number, lambda: _Bus(bus))
     tree.add_fixed(f"/sys/class/i2c-dev/i2c-{number}/name", "ledtwin")
+    home = f"{ADAPTERS}/i2c-{number}"
+    tree.add_fixed(f"{home}/name", "ledtwin")
+    tree.add_fixed(f"{home}/of_node/clock-frequency", round(bus.frequency).to_bytes(4, "big"))
+
+
+def _as_on_a_pi(bus: Controller, messages: list[Message]) -> bytes:
+    """Make a transfer with the limits and the errno of the Pi's driver, i2c-bcm2835."""
+    if any(isinstance(content, int) for _, content in messages[:-1]):
+        raise error(errno.EOPNOTSUPP)  # only the last message may be a read
+    try:
+        return bus.transfer(messages)
+    except NackError:
+        raise error(errno.EREMOTEIO) from None
 
 
 class _Bus(File):
     LONGEST = 8192
+    always_ready = True
 
     def __init__(self, bus: Controller) -> None:
-        self._bus = bus
+        self._send = partial(_as_on_a_pi, bus)
 
     def _address(self) -> int:
         if self.settings & _TEN_BITS:
@@ -44,10 +62,10 @@ class _Bus(File):
         return self.settings & _ADDRESS
 
     def read(self, count: int, offset: int | None) -> bytes:
-        return self._bus.transfer([(self._address() & 0x7F, count)])
+        return self._send([(self._address() & 0x7F, count)])
 
     def write(self, data: bytes) -> None:
-        self._bus.transfer([(self._address() & 0x7F, data)])
+        self._send([(self._address() & 0x7F, data)])
 
     def ioctl(self, request: int, argument: int, caller: Caller) -> int:
         if request == _SMBUS:
@@ -83,7 +101,7 @@ class _Bus(File):
                 raise error(errno.EAFNOSUPPORT if flags & _TEN else errno.EOPNOTSUPP)
             # The kernel does not check the address, and its eighth bit is shifted out.
             messages.append((address & 0x7F, length if flags & _READ else data))
-        received = self._bus.transfer(messages)
+        received = self._send(messages)
         for _, flags, length, buffer in asked:
             if flags & _READ:
                 caller.poke(buffer, received[:length])
@@ -101,5 +119,5 @@ class _Bus(File):
         if used and not at:
             raise error(errno.EINVAL)
         data, pec = caller.peek(at, used), bool(self.settings & _WITH_PEC)
-        if answer := smbus(self._bus, self._address(), call, reading, command, data, pec):
+        if answer := smbus(self._send, self._address(), call, reading, command, data, pec):
             caller.poke(at, answer)

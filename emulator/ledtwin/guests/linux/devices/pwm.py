@@ -84,9 +84,11 @@ class Pwm:
     def _store(self, channel: int, name: str, text: str) -> None:
         value: Any = text if name == "polarity" else number(text, signed=name == "enable")
         state = self._channels[channel].state._replace(**{name: value})
+        if state == self._channels[channel].state:
+            return
         if (
             state.period not in _PERIODS
-            or state.duty_cycle > state.period
+            or (state.enable and state.duty_cycle > state.period)
             or state.enable not in (0, 1)
             or state.polarity not in ("normal", "inversed")
         ):

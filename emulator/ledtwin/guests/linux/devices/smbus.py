@@ -2,9 +2,10 @@
 
 import enum
 import errno
+from collections.abc import Callable
 
 from ledtwin.guests.linux.devices.file import error
-from ledtwin.host.i2c import Controller
+from ledtwin.host.i2c_steps import Message
 
 BLOCK_MAX = 32
 
@@ -22,7 +23,13 @@ class Call(enum.IntEnum):
 
 
 def smbus(
-    bus: Controller, address: int, call: Call, reading: bool, command: int, data: bytes, pec: bool
+    transfer: Callable[[list[Message]], bytes],
+    address: int,
+    call: Call,
+    reading: bool,
+    command: int,
+    data: bytes,
+    pec: bool,
 ) -> bytes:
     """Returns the new content of the caller's `data`, or nothing after a write."""
     if call == Call.OLD_I2C_BLOCK:
@@ -34,9 +41,9 @@ def smbus(
     covered = b"" if sent is None else bytes([address << 1 & 0xFF]) + sent
     address &= 0x7F
     if count is None:
-        bus.transfer([(address, covered[1:] + bytes([_crc(covered)] * pec))])
+        transfer([(address, covered[1:] + bytes([_crc(covered)] * pec))])
         return b""
-    received = bus.transfer([(address, part) for part in (sent, count + pec) if part is not None])
+    received = transfer([(address, part) for part in (sent, count + pec) if part is not None])
     if pec and _crc(covered + bytes([address << 1 | 1]) + received):
         raise error(errno.EBADMSG)
     return (data[:1] if call == Call.I2C_BLOCK else b"") + received[:count]

@@ -8,6 +8,7 @@ may be any Python 3.9 or later, with no ledtwin installed, so this file stands a
 
 from __future__ import annotations
 
+import _thread
 import os
 import struct
 import sys
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from socket import socket
     from typing import Any
 
-WAIT, NOTE, USB, TURN = 1, 3, 4, 5
+WAIT, TURN, PACKAGE, USB, FEED = 1, 3, 6, 7, 8
 FOLDER = os.environ.get("LEDTWIN_RUN", "")
 
 threads: list[Callable[[], object]] = []  # has `current_thread`, once that has been imported
@@ -39,7 +40,8 @@ def connect() -> socket:
 
 
 def ask(connection: socket, kind: int, payload: bytes = b"") -> None:
-    connection.sendall(struct.pack("=II", kind, len(payload)) + payload)
+    header = struct.pack("=III", kind, len(payload), _thread.get_native_id())
+    connection.sendall(header + payload)
 
 
 def answer(connection: socket) -> bytes:
@@ -89,7 +91,8 @@ def stack_as_text() -> bytes:
 
 def mention(module: Any) -> None:
     """Tell the bench of a package that may be why a program reaches nothing."""
-    exchange(NOTE, f"{module.__name__} {getattr(module, '__version__', '')}".encode())
+    with connect() as connection:
+        ask(connection, PACKAGE, f"{module.__name__} {getattr(module, '__version__', '')}".encode())
 
 
 # USB
@@ -145,13 +148,13 @@ def keep_calling(task: Callable[[], bool]) -> None:
             with connection:
                 answer(connection)
                 while task():
-                    ask(connection, TURN)
+                    ask(connection, FEED)
                     answer(connection)
         finally:
             feeders.discard(threading.get_ident())
 
     connection = connect()
-    ask(connection, TURN)
+    ask(connection, FEED)
     threading.Thread(target=feed, daemon=True).start()
 
 
@@ -197,27 +200,34 @@ def simulate_time() -> None:
 
     with open(f"{FOLDER}/page", "r+b") as file:  # noqa: PTH123
         words = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
-    polled = bench_seen = 0
+    bench, read, horizon, monotonic, realtime, turn, readings = range(7)  # the page's words
+    polled = last_seen = 0
+
+    def present() -> int:
+        if words[turn] != _thread.get_native_id() or words[readings] <= 0:
+            exchange(TURN, b"")
+        return max(words[bench], words[read])
+
+    def sleep_until(deadline: int) -> None:
+        exchange(WAIT, struct.pack("=q", min(deadline, 2**62)))
 
     def take_reading() -> int:  # as in preload/clocks.c
-        nonlocal polled, bench_seen
-        if words[0] > bench_seen:
+        nonlocal polled, last_seen
+        now = present()
+        words[readings] -= 1
+        if now > last_seen:
             polled = 0
         cost = min(max(polled // 1000, 1000), 1_000_000)
         polled += cost
-        now = max(words[0], words[1])
-        if now + cost > words[5]:
-            sleep(cost / 1e9)
-        else:
-            words[1] = min(now + cost, max(words[2], now + 1))
-        bench_seen = max(words[0], words[1])
-        return bench_seen
+        if now + cost >= words[horizon]:
+            sleep_until(now + cost)
+        last_seen = words[read] = max(words[bench], words[read], now + cost)
+        return last_seen
 
     def sleep(seconds: float) -> None:
         if seconds < 0:
             raise ValueError("sleep length must be non-negative")
-        deadline = max(words[0], words[1]) - int(seconds * -1e9 // 1)
-        exchange(WAIT, struct.pack("=qq", min(deadline, 2**62), 0))
+        sleep_until(present() - int(seconds * -1e9 // 1))
 
     class Replacement:  # not a function, which would bind as a method in a class that holds it
         def __init__(self, name: str, simulated: Callable[..., Any]) -> None:
@@ -235,9 +245,9 @@ def simulate_time() -> None:
         Replacement(f"{name}_ns", lambda: origin + take_reading())
 
     Replacement("sleep", sleep)
-    replace_clock("monotonic", words[3])
-    replace_clock("perf_counter", words[3])
-    replace_clock("time", words[4])
+    replace_clock("monotonic", words[monotonic])
+    replace_clock("perf_counter", words[monotonic])
+    replace_clock("time", words[realtime])
 
 
 def run_the_programs_own() -> None:

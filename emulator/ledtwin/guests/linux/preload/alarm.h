@@ -1,19 +1,25 @@
-// Sleeps and timeouts in simulated time. Each sets an alarm with the bench; see alarms.py.
+// Turns, sleeps and timeouts in simulated time. docs/internals/virtual-linux.md gives the design.
 //
-// A sleep blocks until its alarm rings. A wait that something else can end (a lock, a descriptor)
-// makes the real call in short slices, and looks at the simulated clock between them.
+// A thread may look at simulated time only while it has the turn. The bench gives out turns one at
+// a time, when every thread is blocked. An alarm is a request for a turn at a later time.
 #pragma once
 
 #include "preload.h"
 
+#include <poll.h>
 #include <pthread.h>
 #include <signal.h>
 #include <time.h>
 
-enum { FIRST_SLICE = 100000, LONGEST_SLICE = 5000000, MILLISECOND = 1000000 };
+enum { MILLISECOND = 1000000 };
 
+static inline bool is_well_formed(const struct timespec *time) {
+    return time && time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < SECOND;
+}
+
+// Whether this is a timeout that simulated time should keep.
 static inline bool is_valid(const struct timespec *time) {
-    return time && time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < SECOND && is_timed();
+    return is_well_formed(time) && is_timed();
 }
 
 static inline int64_t nanoseconds(const struct timespec *time) {
@@ -24,57 +30,67 @@ static inline struct timespec timespec(int64_t ns) {
     return ns > 0 ? (struct timespec){ns / SECOND, ns % SECOND} : (struct timespec){0, 0};
 }
 
-static inline int64_t after(const struct timespec *span) {
-    return simulated_now() + nanoseconds(span);
+static inline int64_t real_now(clockid_t clock) {
+    struct timespec now = {0};
+    KERNEL(SYS_clock_gettime, clock, &now);
+    return nanoseconds(&now);
 }
+
+// A timeout that the kernel is given, and which stands for no wait in real time. The bench finds
+// the mark behind it, in this process's memory.
+struct marked_timeout {
+    struct timespec time;
+    char mark[8];
+};
+#define SIMULATED_MARK "ledtwin"
+#define GIL_MARK "ledtGIL"
+
+// What `WITH_TIMEOUT` must undo when its call returns or its thread is cancelled.
+struct timed_call {
+    int connection, outer_connection;
+    struct timespec outer_timeout;
+    bool signal_was_blocked;
+    void *python;
+};
+
+#pragma GCC visibility push(hidden)
+// Blocks until every other thread is blocked too, and those that were due earlier have run.
+void await_turn(void);
+// The simulated time. This thread first waits for the turn, unless it has it.
+int64_t present(void);
+// Waits for the descriptors or the deadline. Returns 1 if a descriptor is ready, 0 at the deadline,
+// or -1 with errno set. `fds` has room for one more than `count`.
+int poll_until(int64_t deadline, struct pollfd *fds, nfds_t count, const sigset_t *mask);
+const struct timespec *begin_timed_call(struct timed_call *timed, int64_t deadline,
+                                        clockid_t clock);
+bool was_cut_short(const struct timespec *timeout, long result);
+void end_timed_call(void *timed);
+#pragma GCC visibility pop
+
+// Returns 0, or -1 with EINTR.
+static inline int sleep_until(int64_t deadline, const sigset_t *mask) {
+    return poll_until(deadline, (struct pollfd[1]){0}, 0, mask);
+}
+
+static inline int64_t after(const struct timespec *span) { return present() + nanoseconds(span); }
 
 #define at(clock, time) (nanoseconds(time) - clock_origin(clock))
 
 static inline struct timespec left_until(int64_t deadline) {
-    return timespec(deadline - simulated_now());
+    return timespec(deadline - present());
 }
 
-static inline struct timespec really_in(clockid_t clock, struct timespec span) {
-    struct timespec now = {0};
-    KERNEL(SYS_clock_gettime, clock, &now);
-    return timespec(nanoseconds(&now) + nanoseconds(&span));
-}
+enum { RELATIVE = -1 };  // in place of a clock, for a call that takes a length of time
 
-// Alarms
-
-struct alarm {
-    int64_t deadline;
-    int64_t outside;  // the wait may be ended from outside the program, so it must not be hurried
-    int connection;
-    int64_t slice;  // 0 before the first
-    unsigned run;
-    bool others_idle;  // as last seen, in the bench's own process
-};
-#define ALARM(deadline, outside) {deadline, outside, -1, 0, run_number(), false}
-
-#pragma GCC visibility push(hidden)
-void clear_alarm(void *alarm);
-// Until the bench has seen this thread's alarm cleared, that alarm still holds the clocks back.
-void await_withdrawal(const struct page *page);
-// How long the next real call may take. Returns false once the deadline has passed.
-bool next_slice(struct alarm *alarm, struct timespec *slice);
-// Returns 0, or -1 with EINTR.
-int sleep_until(int64_t deadline, const sigset_t *mask);
-#pragma GCC visibility pop
-
-#define SLICE_END ((struct timespec[]){really_in(CLOCK_MONOTONIC, slice)})
-
-// Evaluates `call`, which may use `slice`, for as long as its `result` says that it `timed_out`.
-#define IN_SLICES(deadline, outside, call, timed_out)  \
-    ({                                                 \
-        struct alarm alarm = ALARM(deadline, outside); \
-        struct timespec slice;                         \
-        volatile int result = 0;                       \
-        pthread_cleanup_push(clear_alarm, &alarm);     \
-        while (next_slice(&alarm, &slice)) {           \
-            result = call;                             \
-            if (!(timed_out)) break;                   \
-        }                                              \
-        pthread_cleanup_pop(true);                     \
-        result;                                        \
+// Evaluates `call`, which is given `timeout`, so that it times out at a simulated deadline.
+#define WITH_TIMEOUT(deadline, clock, call)                                              \
+    ({                                                                                   \
+        struct timed_call timed_call;                                                    \
+        const struct timespec *timeout = begin_timed_call(&timed_call, deadline, clock); \
+        volatile long result;                                                            \
+        pthread_cleanup_push(end_timed_call, &timed_call);                               \
+        result = call;                                                                   \
+        if (was_cut_short(timeout, result)) result = call;                               \
+        pthread_cleanup_pop(true);                                                       \
+        result;                                                                          \
     })

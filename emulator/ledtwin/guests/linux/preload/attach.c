@@ -144,6 +144,7 @@ void ledtwin_rewrite(void) { dl_iterate_phdr(rewrite_object, NULL); }
 bool ledtwin_attach(const char *folder, void *function) {
     if (JUMP_SLOT == 0) return false;
     if (!hook_count) list_hooks();
+    wrap_python_clocks();
     if (folder) host = function;
     bool joined = join_run(folder);
     if (!joined) host = NULL;

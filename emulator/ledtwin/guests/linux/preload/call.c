@@ -9,7 +9,6 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <link.h>
-#include <signal.h>
 #include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -35,7 +34,8 @@ int64_t handle_of(int fd) {
     struct sockaddr_un peer = {0};
     socklen_t size = sizeof peer - 1;
     int error = errno;
-    bool ours = run_page() && getpeername(fd, (struct sockaddr *)&peer, &size) == 0 &&
+    bool ours = run_page() && !is_asking() &&
+                getpeername(fd, (struct sockaddr *)&peer, &size) == 0 &&
                 peer.sun_family == AF_UNIX && strstr(peer.sun_path, "/ledtwin-") &&
                 !strcmp(strrchr(peer.sun_path, '/'), "/handles");
     int64_t handle = ours ? name_of(fd) : 0;
@@ -76,8 +76,8 @@ int ledtwin_copy(void *to, const void *from, size_t size) {
 static size_t machine_stack(char *text, size_t room) {
     void *frames[FRAMES];
     size_t size = 0;
-    char program[PATH_ROOM] = "";
-    if (NEXT(readlink)("/proc/self/exe", program, sizeof program - 1) < 0) return 0;
+    static char program[PATH_ROOM];
+    if (!*program && NEXT(readlink)("/proc/self/exe", program, sizeof program - 1) < 0) return 0;
     for (int count = backtrace(frames, FRAMES), i = 0; i < count; i++) {
         Dl_info symbol;
         struct link_map *object;
@@ -107,23 +107,23 @@ static bool obey(int connection, int64_t order, int64_t address, int64_t size) {
 static int64_t call_bench(struct request *request) {
     size_t size = 0;
     int64_t operation = request->operation;
-    if ((operation >= READ && operation <= IOCTL) || operation == TIMER) {
+    if ((operation >= READ && operation <= IOCTL) || operation == REAL_TIMER) {
         size = python_stack(request->stack, STACK_ROOM / 2);
         request->stack[size++] = '\n';
         size += machine_stack(request->stack + size, STACK_ROOM - size);
     }
     // The bench waits for our answers, so a signal handler must not come between with a call.
-    sigset_t all, usual;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &usual);
-    int connection = ask("socket", CALL, request, offsetof(struct request, stack) + size);
+    void *python = host ? release_gil() : NULL;
+    struct undisturbed usual = begin_undisturbed();
+    int connection = ask(CALL, request, offsetof(struct request, stack) + size);
     int64_t order[3], result = connection < 0 && errno == EMFILE ? -EMFILE : -ENODEV;
     while (connection >= 0 && move_all(connection, order, sizeof order, false)) {
         if (order[0] == DONE) result = order[1];
         if (order[0] == DONE || !obey(connection, order[0], order[1], order[2])) break;
     }
-    if (connection >= 0) hang_up(connection);
-    pthread_sigmask(SIG_SETMASK, &usual, NULL);
+    if (connection >= 0) KERNEL(SYS_close, connection);
+    end_undisturbed(&usual);
+    take_gil(python);
     return result;
 }
 
@@ -131,7 +131,12 @@ long call(enum operation operation, int64_t handle, int64_t a, int64_t b, int64_
     struct request request;
     memcpy(&request, (int64_t[]){operation, handle, a, b, c}, offsetof(struct request, stack));
     int error = errno;
-    int64_t result = host ? ask_host(DEVICE_CALL, (intptr_t)&request) : call_bench(&request);
+    bool beside_the_bench = host && is_python_thread();
+    int64_t result = beside_the_bench ? ask_host(DEVICE_CALL, (intptr_t)&request) : NOT_NOW;
+    if (result == NOT_NOW) {
+        result = call_bench(&request);
+        if (beside_the_bench && ask_host(CATCH_UP, 0) == RAISED) result = RAISED;
+    }
     // An exception is about to be raised, and an error of ours would hide it.
     if (result == RAISED) result = operation == IOCTL ? 0 : operation == WRITE ? b : -EIO;
     errno = error;

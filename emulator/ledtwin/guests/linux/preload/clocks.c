@@ -8,37 +8,40 @@
 // So a busy wait overshoots by a microsecond or 0.1%, and one of a second takes 8,000 readings.
 enum { SHORTEST_READING = 1000, LONGEST_READING = 1000000, SHARE = 1000 };
 
-static PER_THREAD int64_t polled, bench_seen, last_real;
+static PER_THREAD int64_t polled, last_seen, interpreters_last;
 static PER_THREAD unsigned run_seen;
 
 static int64_t later(int64_t a, int64_t b) { return a > b ? a : b; }
 static int64_t sooner(int64_t a, int64_t b) { return a < b ? a : b; }
 
-void end_polling(void) { polled = 0; }
+int64_t interpreters_last_reading(void) { return interpreters_last; }
 
-int64_t last_real_reading(void) { return last_real; }
+// Python's other threads must be able to run meanwhile, or they could not come to rest.
+#define WHILE_OTHERS_RUN(for_python, statement)           \
+    do {                                                  \
+        void *python = for_python ? release_gil() : NULL; \
+        statement;                                        \
+        take_gil(python);                                 \
+    } while (0)
 
-static int64_t take_reading(struct page *page) {
-    int64_t bench = page->bench, before = page->read, after;
+static int64_t take_reading(struct page *page, bool for_python) {
+    int error = errno;
+    if (page->turn != gettid() || page->readings <= 0) WHILE_OTHERS_RUN(for_python, await_turn());
+    page->readings--;
+    int64_t now = simulated_now();
     // Something other than the readings has taken time, or this is another run.
-    if (bench > bench_seen || run_seen != run_number()) end_polling();
+    if (now > last_seen || run_seen != run_number()) polled = 0;
     run_seen = run_number();
     int64_t cost = sooner(later(polled / SHARE, SHORTEST_READING), LONGEST_READING);
     polled += cost;
-    if (later(before, bench) + cost > page->limit) {  // wait until the test lets that much pass
-        int error = errno;
-        sleep_until(later(before, bench) + cost, NULL);
-        errno = error;
-        return bench_seen = simulated_now();
+    if (now + cost >= page->horizon)  // someone else is due first
+        WHILE_OTHERS_RUN(for_python, (void)TEMP_FAILURE_RETRY(sleep_until(now + cost, NULL)));
+    int64_t shown = page->read;
+    while (shown < now + cost && !atomic_compare_exchange_weak(&page->read, &shown, now + cost)) {
     }
-    if (later(before, bench) + cost > page->horizon) await_withdrawal(page);
-    do {
-        // At the horizon the clock crawls, until the bench has woken whoever is due.
-        int64_t now = later(before, bench);
-        after = sooner(now + cost, later(page->horizon, now + 1));
-    } while (!atomic_compare_exchange_weak(&page->read, &before, after));
-    if (host) ask_host(CATCH_UP, 0);  // the test may look at the chips next
-    return bench_seen = after;
+    tell_host(CATCH_UP, 0);  // the test may look at the chips next
+    errno = error;
+    return last_seen = simulated_now();
 }
 
 int64_t clock_origin(int clock) {
@@ -56,25 +59,40 @@ int64_t clock_origin(int clock) {
     }
 }
 
-int clock_gettime(clockid_t clock, struct timespec *reading) {
+static int read_clock(clockid_t clock, struct timespec *reading, const void *caller) {
     struct page *page = run_page();
-    int64_t origin = clock_origin(clock);
-    // Python cannot be asked whose code is running while its interpreter waits for a lock.
-    bool at_a_lock = host && in_interpreter(__builtin_return_address(0)) && !holds_gil();
-    if (!page || origin < 0 || at_a_lock || !is_timed()) {
-        int result = NEXT(clock_gettime)(clock, reading);
-        if (at_a_lock && result == 0 && !is_asking()) last_real = nanoseconds(reading);
-        return result;
+    int64_t origin = clock_origin(clock), now = -1;
+    bool for_python = in_interpreter(caller);
+    bool is_own = for_python && is_interpreters_own(clock);
+    // The interpreter's own readings only work out when a wait should end. How many it makes is a
+    // matter of chance, so they take no time. Without its lock it cannot be asked whose code is
+    // running, so it gets the real time, which locks.c allows for.
+    bool is_real = !page || origin < 0 || is_asking() || (for_python && is_without_gil());
+    if (!is_real && is_own) {
+        now = origin + simulated_now();
+    } else if (!is_real && is_timed()) {
+        unsigned run = run_number();
+        now = origin + take_reading(page, for_python);
+        if (run != run_number()) now = -1;  // the `VirtualLinux` block has ended meanwhile
     }
-    int64_t now = origin + take_reading(page);
-    *reading = (struct timespec){now / SECOND, now % SECOND};
-    return 0;
+    int result = 0;
+    if (now < 0)
+        result = NEXT(clock_gettime)(clock, reading);
+    else
+        *reading = timespec(now);
+    if (for_python && !result && !is_asking()) interpreters_last = nanoseconds(reading);
+    return result;
 }
+
+#define READ_CLOCK(clock, reading) read_clock(clock, reading, __builtin_return_address(0))
+
+int clock_gettime(clockid_t clock, struct timespec *reading) { return READ_CLOCK(clock, reading); }
 
 int gettimeofday(struct timeval *reading, void *zone) {
     struct timeval *volatile wanted = reading;  // may be NULL, whatever the header says
     struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
+    READ_CLOCK(CLOCK_REALTIME, &now);
+    interpreters_last -= interpreters_last % 1000;  // Python 3.9 times its locks by this call
     if (wanted) TIMESPEC_TO_TIMEVAL(wanted, &now);
     if (zone) memset(zone, 0, sizeof(struct timezone));
     return 0;
@@ -82,13 +100,13 @@ int gettimeofday(struct timeval *reading, void *zone) {
 
 time_t time(time_t *reading) {
     struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
+    READ_CLOCK(CLOCK_REALTIME, &now);
     if (reading) *reading = now.tv_sec;
     return now.tv_sec;
 }
 
 int timespec_get(struct timespec *reading, int base) {
     if (base != TIME_UTC) return NEXT(timespec_get)(reading, base);
-    clock_gettime(CLOCK_REALTIME, reading);
+    READ_CLOCK(CLOCK_REALTIME, reading);
     return base;
 }

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
 
@@ -18,7 +19,8 @@ static enum whose locate_target(int folder, const char *path, char *room) {
     char current[PATH_ROOM], target[PATH_ROOM];
     int error = errno;
     enum whose whose = locate(folder, path, room);
-    for (int links = 0; whose == REAL && run_page() && links < MOST_LINKS; links++) {
+    for (int links = 0; whose == REAL && run_page() && !is_asking() && links < MOST_LINKS;
+         links++) {
         ssize_t size = readlinkat(folder, path, target, sizeof target / 2);
         if (size <= 0 || strlen(path) >= sizeof current / 2) break;
         target[size] = '\0';
@@ -32,7 +34,7 @@ static enum whose locate_target(int folder, const char *path, char *room) {
 }
 
 // An open gives the lowest free descriptor, which the call's own connection may have had.
-static int lowest(int fd, int flags) {
+int lowest(int fd, int flags) {
     int other = fd < 0 ? -1 : fcntl(fd, flags & O_CLOEXEC ? F_DUPFD_CLOEXEC : F_DUPFD, 0);
     if (other < 0) return fd;
     close(other < fd ? fd : other);
@@ -93,11 +95,23 @@ ALSO(creat64, creat);
         handle ? call(operation, handle, (intptr_t)(a), b, c) : usual; \
     })
 
+// The bench sends a message on a file's socket when the file becomes readable, so that poll works.
+void clear_readiness(int fd) {
+    int error = errno;
+    KERNEL(SYS_recvfrom, fd, (char[1]){0}, 1, MSG_DONTWAIT, NULL, NULL);
+    errno = error;
+}
+
 ssize_t read(int fd, void *buffer, size_t count) {
     int64_t handle = handle_of(fd);
-    ssize_t result = handle ? call(READ, handle, (intptr_t)buffer, count, NO_OFFSET) : -1;
-    // For events that have not come, wait on the socket.
-    return handle && (result >= 0 || errno != EAGAIN) ? result : NEXT(read)(fd, buffer, count);
+    if (!handle) return NEXT(read)(fd, buffer, count);
+    for (;;) {
+        ssize_t result = call(READ, handle, (intptr_t)buffer, count, NO_OFFSET);
+        if (result >= 0) clear_readiness(fd);
+        if (result >= 0 || errno != EAGAIN) return result;
+        // This blocks, or fails with EAGAIN, as the descriptor's flags say.
+        if ((result = recv(fd, (char[1]){0}, 1, MSG_PEEK)) <= 0) return result;
+    }
 }
 ssize_t __read_chk(int fd, void *buffer, size_t count, size_t room) {
     return count > room ? NEXT(__read_chk)(fd, buffer, count, room) : read(fd, buffer, count);
@@ -144,6 +158,16 @@ off_t lseek(int fd, off_t offset, int whence) {
     return EITHER(fd, SEEK, offset, whence, 0, NEXT(lseek)(fd, offset, whence));
 }
 ALSO(lseek64, lseek);
+
+// Nothing is kept back to be written later. A device has no such call, and an attribute does.
+static int synchronise(int fd, int (*usual)(int)) {
+    int64_t handle = handle_of(fd);
+    if (!handle) return usual(fd);
+    return call(STATUS, handle, 0, 0, 0) ? fail(EINVAL) : 0;
+}
+
+int fsync(int fd) { return synchronise(fd, NEXT(fsync)); }
+int fdatasync(int fd) { return synchronise(fd, NEXT(fdatasync)); }
 
 int ioctl(int fd, unsigned long request, ...) {
     va_list rest;

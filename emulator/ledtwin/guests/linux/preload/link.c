@@ -2,6 +2,8 @@
 #include "preload.h"
 
 #include <fcntl.h>
+#include <poll.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -14,8 +16,12 @@ static _Atomic unsigned number;
 
 void *next_function(const char *name) {
     int error = errno;
-    // Some versions of dlsym prefer the condition variables of before 2003.
-    void *found = strstr(name, "_cond_") ? dlvsym(RTLD_NEXT, name, "GLIBC_2.3.2") : NULL;
+    // Some versions of dlsym prefer the oldest version of a function to the present one.
+    const char *version = strstr(name, "_cond_")        ? "GLIBC_2.3.2"
+                          : strstr(name, "timer_")      ? "GLIBC_2.3.3"
+                          : strstr(name, "posix_spawn") ? "GLIBC_2.15"
+                                                        : NULL;
+    void *found = version ? dlvsym(RTLD_NEXT, name, version) : NULL;
     if (!found) found = dlsym(RTLD_NEXT, name);
     errno = error;
     return found;
@@ -61,6 +67,8 @@ int64_t simulated_now(void) {
 
 bool move_all(int connection, void *data, size_t size, bool sending) {
     while (size) {
+        // A thread in recv would also be woken, for nothing, when the bench reads what it sent.
+        if (!sending) NEXT(ppoll)(&(struct pollfd){connection, POLLIN, 0}, 1, NULL, NULL);
         ssize_t moved =
             sending ? send(connection, data, size, MSG_NOSIGNAL) : recv(connection, data, size, 0);
         if (moved < 0 && errno == EINTR) continue;
@@ -74,20 +82,23 @@ bool move_all(int connection, void *data, size_t size, bool sending) {
 int connect_to(int connection, const char *name) {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     strcpy(stpcpy(stpcpy(address.sun_path, folder), "/"), name);
-    if (connection < 0 ||
-        TEMP_FAILURE_RETRY(connect(connection, (struct sockaddr *)&address, sizeof address)) == 0)
+    if (connection < 0 || TEMP_FAILURE_RETRY(NEXT(connect)(connection, (struct sockaddr *)&address,
+                                                           sizeof address)) == 0)
         return connection;
     hang_up(connection);
     return -1;
 }
 
-int ask(const char *name, enum kind kind, const void *payload, uint32_t size) {
+int ask(enum kind kind, const void *payload, uint32_t size) {
     if (!run_page()) return -1;
-    uint32_t header[] = {kind, size};
-    int connection = connect_to(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), name);
-    if (connection < 0 || (move_all(connection, header, sizeof header, true) &&
-                           move_all(connection, (void *)payload, size, true)))
-        return connection;
+    struct {
+        uint32_t kind, size, thread;
+    } header = {kind, size, gettid()};
+    char request[sizeof header + size];  // in one piece, so that the bench wakes once
+    memcpy(request, &header, sizeof header);
+    if (size) memcpy(request + sizeof header, payload, size);
+    int connection = connect_to(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket");
+    if (connection < 0 || move_all(connection, request, sizeof request, true)) return connection;
     hang_up(connection);
     return -1;
 }
@@ -97,4 +108,18 @@ void hang_up(int connection) {
     shutdown(connection, SHUT_RDWR);  // a fork may hold a copy
     KERNEL(SYS_close, connection);
     errno = error;
+}
+
+struct undisturbed begin_undisturbed(void) {
+    struct undisturbed usual;
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &usual.mask);
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &usual.cancel_state);
+    return usual;
+}
+
+void end_undisturbed(const struct undisturbed *usual) {
+    pthread_setcancelstate(usual->cancel_state, NULL);
+    pthread_sigmask(SIG_SETMASK, &usual->mask, NULL);
 }

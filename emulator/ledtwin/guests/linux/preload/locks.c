@@ -4,19 +4,20 @@
 #include <semaphore.h>
 #include <threads.h>
 
-// The interpreter of the bench's own process works out a lock's deadline from the real clock.
+// Python's interpreter works out a lock's deadline from the real clock; see clocks.c.
 static int64_t lock_deadline(clockid_t clock, const struct timespec *time, const void *caller) {
-    if (!host || !in_interpreter(caller)) return at(clock, time);
-    return simulated_now() + nanoseconds(time) - last_real_reading();
+    if (!in_interpreter(caller)) return at(clock, time);
+    int64_t span = nanoseconds(time) - interpreters_last_reading();
+    return present() + span;
 }
 
 // Defines `timed`, and `clocked`, which takes a clock too.
-#define TIMED_LOCK(timed, clocked, type, timed_out)                                              \
+#define TIMED_LOCK(timed, clocked, type)                                                         \
     static int clocked##_for(type lock, clockid_t clock, const struct timespec *time,            \
                              const void *caller) {                                               \
         if (!is_valid(time) || clock_origin(clock) < 0) return NEXT(clocked)(lock, clock, time); \
-        return IN_SLICES(lock_deadline(clock, time, caller), false,                              \
-                         NEXT(clocked)(lock, CLOCK_MONOTONIC, SLICE_END), timed_out);            \
+        return WITH_TIMEOUT(lock_deadline(clock, time, caller), clock,                           \
+                            NEXT(clocked)(lock, clock, timeout));                                \
     }                                                                                            \
     int clocked(type lock, clockid_t clock, const struct timespec *time) {                       \
         return clocked##_for(lock, clock, time, __builtin_return_address(0));                    \
@@ -25,63 +26,50 @@ static int64_t lock_deadline(clockid_t clock, const struct timespec *time, const
         return clocked##_for(lock, CLOCK_REALTIME, time, __builtin_return_address(0));           \
     }
 
-TIMED_LOCK(sem_timedwait, sem_clockwait, sem_t *, result < 0 && errno == ETIMEDOUT)
-TIMED_LOCK(pthread_mutex_timedlock, pthread_mutex_clocklock, pthread_mutex_t *, result == ETIMEDOUT)
-TIMED_LOCK(pthread_rwlock_timedrdlock, pthread_rwlock_clockrdlock, pthread_rwlock_t *,
-           result == ETIMEDOUT)
-TIMED_LOCK(pthread_rwlock_timedwrlock, pthread_rwlock_clockwrlock, pthread_rwlock_t *,
-           result == ETIMEDOUT)
-
-// A condition forgets a signal that comes between two slices, so signals are counted too.
-static _Atomic unsigned *signals_of(const pthread_cond_t *condition) {
-    static _Atomic unsigned counts[251];
-    return &counts[(uintptr_t)condition % (sizeof counts / sizeof *counts)];
-}
-
-int pthread_cond_signal(pthread_cond_t *condition) {
-    ++*signals_of(condition);
-    return NEXT(pthread_cond_signal)(condition);
-}
-
-int pthread_cond_broadcast(pthread_cond_t *condition) {
-    ++*signals_of(condition);
-    return NEXT(pthread_cond_broadcast)(condition);
-}
+TIMED_LOCK(sem_timedwait, sem_clockwait, sem_t *)
+TIMED_LOCK(pthread_mutex_timedlock, pthread_mutex_clocklock, pthread_mutex_t *)
+TIMED_LOCK(pthread_rwlock_timedrdlock, pthread_rwlock_clockrdlock, pthread_rwlock_t *)
+TIMED_LOCK(pthread_rwlock_timedwrlock, pthread_rwlock_clockwrlock, pthread_rwlock_t *)
 
 int pthread_cond_clockwait(pthread_cond_t *condition, pthread_mutex_t *mutex, clockid_t clock,
                            const struct timespec *time) {
     __auto_type wait = NEXT(pthread_cond_clockwait);
     if (!is_valid(time) || clock_origin(clock) < 0) return wait(condition, mutex, clock, time);
-    unsigned before = *signals_of(condition);
-    return IN_SLICES(
-        at(clock, time), false,
-        *signals_of(condition) != before ? 0 : wait(condition, mutex, CLOCK_MONOTONIC, SLICE_END),
-        result == ETIMEDOUT);
+    return WITH_TIMEOUT(at(clock, time), clock, wait(condition, mutex, clock, timeout));
 }
 
-// Python's interpreter waits on a condition for one thing, its global lock. That timeout only
-// shares out the processor, so it stays in real time and moves no simulated time.
+// The timeout on Python's global lock only shares out the processor, so it stays in real time.
+// It grows while the lock's holder does not yield, or the waiters would never be seen at rest.
+static int await_gil(pthread_cond_t *condition, pthread_mutex_t *mutex) {
+    enum { USUAL_WAIT = 5 * MILLISECOND, MOST_DOUBLINGS = 8 };
+    static PER_THREAD int doublings;
+    int64_t end = real_now(CLOCK_MONOTONIC) + ((int64_t)USUAL_WAIT << doublings);
+    struct marked_timeout timeout = {timespec(end), GIL_MARK};
+    int result = NEXT(pthread_cond_clockwait)(condition, mutex, CLOCK_MONOTONIC, &timeout.time);
+    if (result != ETIMEDOUT)
+        doublings = 0;
+    else if (doublings < MOST_DOUBLINGS)
+        doublings++;
+    return result;
+}
+
 int pthread_cond_timedwait(pthread_cond_t *condition, pthread_mutex_t *mutex,
                            const struct timespec *time) {
-    bool for_the_gil = in_interpreter(__builtin_return_address(0));
-    if ((host && for_the_gil) || !is_valid(time))
-        return NEXT(pthread_cond_timedwait)(condition, mutex, time);
+    // The interpreter waits on a condition for nothing but its global lock.
+    if (run_page() && in_interpreter(__builtin_return_address(0)))
+        return await_gil(condition, mutex);
+    if (!is_valid(time)) return NEXT(pthread_cond_timedwait)(condition, mutex, time);
     // A condition does not tell which clock it uses, but the two are decades apart.
     int64_t midway = clock_origin(CLOCK_REALTIME) / 2 + clock_origin(CLOCK_MONOTONIC) / 2;
     clockid_t clock = nanoseconds(time) < midway ? CLOCK_MONOTONIC : CLOCK_REALTIME;
-    if (!for_the_gil) return pthread_cond_clockwait(condition, mutex, clock, time);
-    end_polling();
-    struct timespec slice = left_until(at(clock, time));
-    if (nanoseconds(&slice) < FIRST_SLICE) slice = timespec(FIRST_SLICE);
-    return NEXT(pthread_cond_clockwait)(condition, mutex, CLOCK_MONOTONIC, SLICE_END);
+    return pthread_cond_clockwait(condition, mutex, clock, time);
 }
 
 int pthread_clockjoin_np(pthread_t thread, void **value, clockid_t clock,
                          const struct timespec *time) {
     __auto_type join = NEXT(pthread_clockjoin_np);
     if (!is_valid(time) || clock_origin(clock) < 0) return join(thread, value, clock, time);
-    return IN_SLICES(at(clock, time), false, join(thread, value, CLOCK_MONOTONIC, SLICE_END),
-                     result == ETIMEDOUT);
+    return WITH_TIMEOUT(at(clock, time), clock, join(thread, value, clock, timeout));
 }
 
 int pthread_timedjoin_np(pthread_t thread, void **value, const struct timespec *time) {
@@ -99,6 +87,3 @@ int mtx_timedlock(mtx_t *mutex, const struct timespec *time) {
 int cnd_timedwait(cnd_t *condition, mtx_t *mutex, const struct timespec *time) {
     return as_c11(pthread_cond_timedwait((void *)condition, (void *)mutex, time));
 }
-
-int cnd_signal(cnd_t *condition) { return as_c11(pthread_cond_signal((void *)condition)); }
-int cnd_broadcast(cnd_t *condition) { return as_c11(pthread_cond_broadcast((void *)condition)); }

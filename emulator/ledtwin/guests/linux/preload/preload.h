@@ -2,8 +2,8 @@
 // on every call that concerns neither an emulated device nor time. A child process has it
 // preloaded, and `attach.c` puts it into the bench's own. protocol.py describes the other end.
 //
-// Calls run one way: link.c and python.c, then call.c and alarm.c, then clocks.c and paths.c, then
-// waits.c, locks.c and timers.c, then files.c, and last attach.c.
+// Calls run one way: link.c and python*.c, then call.c, notes.c and alarm.c, then clocks.c and
+// paths.c, then waits.c and locks.c, then files.c, then timers.c, and last attach.c.
 #pragma once
 
 #define _GNU_SOURCE
@@ -13,6 +13,7 @@
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -47,9 +48,9 @@ struct page {
     _Atomic int64_t read;         // the latest time that a clock has shown
     _Atomic int64_t horizon;      // the next time at which the bench has something to do
     int64_t monotonic, realtime;  // what those clocks showed at time 0
-    _Atomic int64_t limit;        // how far the test has asked time to go
+    _Atomic int64_t turn;         // the thread that may look at the time, or 0
+    _Atomic int64_t readings;     // how often that thread may still read a clock in this turn
     int64_t device;               // that the private folder is on
-    int64_t own_input;            // whether standard input comes from the test
     char paths[2048];             // see paths.c
 };
 
@@ -63,7 +64,7 @@ static inline long fail(int error) {
 }
 
 // link.c
-enum kind { WAIT = 1, CALL };
+enum kind { WAIT = 1, CALL, TURN, PROGRAM, PEER };
 void *next_function(const char *name);
 // The run's private folder and its page. Outside a run both are NULL.
 const char *run_folder(void);
@@ -75,33 +76,61 @@ int64_t simulated_now(void);
 int connect_to(int socket, const char *name);
 // A request has a connection of its own, so threads, forks and signal handlers share no state.
 // `ask` returns that connection, or -1. Hanging up withdraws the request.
-int ask(const char *name, enum kind kind, const void *payload, uint32_t size);
+int ask(enum kind kind, const void *payload, uint32_t size);
 bool move_all(int connection, void *data, size_t size, bool sending);
 void hang_up(int connection);
+// Between these two, the thread runs no signal handler and cannot be cancelled.
+struct undisturbed {
+    sigset_t mask;
+    int cancel_state;
+};
+struct undisturbed begin_undisturbed(void);
+void end_undisturbed(const struct undisturbed *usual);
 
 // python.c
-enum question { IS_GUEST = 1, CATCH_UP, NUDGE, DEVICE_CALL };
-#define RAISED INT64_MIN
-extern void *_Atomic host;  // where the bench is in this process, the Python function to ask
+enum question { IS_GUEST = 1, CATCH_UP, PASS_TIME, PASS_TIME_IF_NESTED, DEVICE_CALL };
+#define RAISED INT64_MIN         // the answer if Python raised an exception
+#define NOT_NOW (INT64_MIN + 1)  // the answer to a device call that must wait for its turn
+extern void *_Atomic host;       // where the bench is in this process, the Python function to ask
 int64_t ask_host(enum question question, int64_t argument);
+// For a thread of Python's in the bench's own process: whether the bench did it there and then.
+bool tell_host(enum question question, int64_t argument);
 bool is_asking(void);
 bool is_timed(void);  // whether the code that is running has simulated time
 bool in_interpreter(const void *address);
 bool is_python_thread(void);
+bool is_without_gil(void);  // whether this is a thread of Python's that has let go of its lock
 bool holds_gil(void);
 void *release_gil(void);
 void take_gil(void *state);
 size_t python_stack(char *text, size_t room);
 
+// python_clocks.c
+void wrap_python_clocks(void);
+bool is_interpreters_own(int clock);  // for a reading that the interpreter is making
+
 // call.c. These return what the system call would, and set errno.
-enum operation { OPEN = 1, MISS, READ, WRITE, IOCTL, SEEK, STATUS, LOCK, FLUSH, TIMER };
+enum operation {
+    OPEN = 1,
+    MISS,
+    READ,
+    WRITE,
+    IOCTL,
+    SEEK,
+    STATUS,
+    LOCK,
+    FLUSH,
+    REAL_TIMER,
+    NEW_TIMER,
+    USE_TIMER
+};
 long call(enum operation operation, int64_t handle, int64_t a, int64_t b, int64_t c);
 int64_t handle_of(int fd);  // 0 unless the descriptor is an emulated one
 
 // clocks.c
 int64_t clock_origin(int clock);  // what it showed at time 0, or -1 if it is not simulated
-void end_polling(void);
-int64_t last_real_reading(void);
+// What a clock last showed to Python's interpreter on this thread, in nanoseconds.
+int64_t interpreters_last_reading(void);
 
 // paths.c
 enum { PATH_ROOM = 512 };
@@ -110,5 +139,9 @@ enum whose { REAL, WATCHED, OURS };
 enum whose locate(int folder, const char *path, char *room);
 const char *redirect(int folder, const char *path, char *room);
 #define REDIRECT(folder, path) redirect(folder, path, (char[PATH_ROOM]){0})
+
+// files.c
+int lowest(int fd, int flags);
+void clear_readiness(int fd);
 
 #pragma GCC visibility pop

@@ -5,10 +5,11 @@
 
 #define WEAK __attribute__((weak))
 extern int Py_IsInitialized(void) WEAK, PyGILState_Ensure(void) WEAK, PyGILState_Check(void) WEAK;
-extern int Py_AddPendingCall(int (*)(void *), void *) WEAK;
+extern int Py_AddPendingCall(int (*)(void *), void *) WEAK, PyErr_CheckSignals(void) WEAK;
 extern void PyGILState_Release(int) WEAK, PyEval_RestoreThread(void *) WEAK, Py_DecRef(void *) WEAK;
 extern void PyErr_Fetch(void **, void **, void **) WEAK, PyErr_Restore(void *, void *, void *) WEAK;
 extern void *PyGILState_GetThisThreadState(void) WEAK, *PyEval_SaveThread(void) WEAK;
+extern void *PyThreadState_GetUnchecked(void) WEAK, *_PyThreadState_UncheckedGet(void) WEAK;
 extern void *PyObject_CallFunction(void *, const char *, ...) WEAK;
 extern void *PySys_GetObject(const char *) WEAK;
 extern const char *PyBytes_AsString(void *) WEAK;
@@ -41,7 +42,17 @@ bool is_python_thread(void) {
     return Py_IsInitialized && Py_IsInitialized() && PyGILState_GetThisThreadState();
 }
 
-bool holds_gil(void) { return is_python_thread() && PyGILState_Check(); }
+bool is_without_gil(void) {
+    return PyGILState_Check && PyGILState_GetThisThreadState() && !PyGILState_Check();
+}
+
+// PyGILState_Check would not do: once there is a second interpreter, it always says yes.
+bool holds_gil(void) {
+    void *(*running)(void) =
+        PyThreadState_GetUnchecked ? PyThreadState_GetUnchecked : _PyThreadState_UncheckedGet;
+    return is_python_thread() && running && running() == PyGILState_GetThisThreadState();
+}
+
 void *release_gil(void) { return holds_gil() ? PyEval_SaveThread() : NULL; }
 void take_gil(void *state) {
     if (state) PyEval_RestoreThread(state);
@@ -87,10 +98,16 @@ static void raise_later(void) {
 int64_t ask_host(enum question question, int64_t argument) {
     if (asking) return -EDEADLK;
     struct visit visit = enter();
+    // A signal's handler is the user's code, so it must not run in the middle of the question.
+    asking = false;
+    bool handler_raised = PyErr_CheckSignals();
+    asking = true;
     void *function = host;
     int64_t answer = -ENODEV;
-    if (function) {
-        void *result = PyObject_CallFunction(function, "iL", question, (long long)argument);
+    if (function || handler_raised) {
+        void *result = handler_raised
+                           ? NULL
+                           : PyObject_CallFunction(function, "iL", question, (long long)argument);
         answer = result ? PyLong_AsLongLong(result) : RAISED;
         if (!result) raise_later();
         Py_DecRef(result);
@@ -99,7 +116,15 @@ int64_t ask_host(enum question question, int64_t argument) {
     return answer;
 }
 
+bool tell_host(enum question question, int64_t argument) {
+    int64_t answer = host && is_python_thread() ? ask_host(question, argument) : 0;
+    return answer > 0 || answer == RAISED;
+}
+
 bool is_asking(void) { return asking; }
+
+// The bench's helper thread runs none of the user's code, so it need never be asked.
+void ledtwin_keep_real_time(void) { asking = true; }
 
 bool is_timed(void) {
     if (!run_page() || !host) return run_page();
@@ -110,7 +135,7 @@ bool is_timed(void) {
     return answer > 0 || answer == RAISED;
 }
 
-// guest/sitecustomize.py leaves the function that lists the stack.
+// guest/sitecustomize.py or in_process.py leaves the function that lists the stack.
 size_t python_stack(char *text, size_t room) {
     if (asking || !is_python_thread()) return 0;
     struct visit visit = enter();

@@ -2,14 +2,12 @@
 #include "alarm.h"
 
 #include <linux/futex.h>
-#include <poll.h>
 #include <stdarg.h>
-#include <stdio.h>
+#include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
-#include <sys/socket.h>
-#include <sys/stat.h>
 #include <sys/time.h>
+#include <sys/wait.h>
 #include <threads.h>
 
 // Sleeps
@@ -17,10 +15,9 @@
 // A native thread in the bench's own process may sleep past the end of a block, and keep to a
 // timetable that is far ahead of the real clock. Returns whether another block has begun first.
 static bool outlasts_the_gap(clockid_t clock, const struct timespec *time) {
-    const struct timespec slice = timespec(LONGEST_SLICE);
+    const struct timespec slice = timespec(5 * MILLISECOND);
     while (!run_page()) {
-        struct timespec now = really_in(clock, timespec(0));
-        if (nanoseconds(&now) >= nanoseconds(time)) return false;
+        if (real_now(clock) >= nanoseconds(time)) return false;
         NEXT(nanosleep)(&slice, NULL);
     }
     return true;
@@ -65,30 +62,49 @@ unsigned sleep(unsigned seconds) {
 
 // Descriptors
 
-// Pipes, socket pairs, event descriptors and emulated devices are taken to join parts of the
-// program. Standard input is not, unless a test writes it.
-static bool leads_outside(int fd) {
-    struct stat status;
-    struct sockaddr peer;
-    socklen_t size = sizeof peer;
-    if (fd == STDIN_FILENO) return !run_page() || !run_page()->own_input;
-    if (NEXT(fstat)(fd, &status) || S_ISFIFO(status.st_mode) || handle_of(fd)) return false;
-    if (getpeername(fd, &peer, &size) == 0) return size > sizeof peer.sa_family;
-    char path[32], kind[32] = "";
-    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
-    return NEXT(readlink)(path, kind, sizeof kind - 1) < 0 || !strstr(kind, "[eventfd]");
-}
-
 static bool is_wait(const struct timespec *span) {
     return span && (span->tv_sec || span->tv_nsec) && is_valid(span);
 }
 
+// Waits until `attempt`, which does not block, finds something or the time is up. Each attempt is
+// made with the turn, when the other threads have done all that they can. So what it finds does
+// not depend on how fast they were. `watched` has room for one more than `count`.
+static int await_descriptors(struct pollfd *watched, nfds_t count, const struct timespec *span,
+                             const sigset_t *mask, int (*attempt)(void *), void *arguments) {
+    int64_t deadline = after(span);
+    for (;;) {
+        int ready = poll_until(deadline, watched, count, mask);
+        if (ready < 0) return -1;
+        if (ready) await_turn();
+        int result = attempt(arguments);
+        if (result || !ready) return result;
+        // poll always reports a hang-up, which select may have been told to ignore.
+        for (nfds_t i = 0; i < count; i++)
+            if (watched[i].revents & (POLLHUP | POLLERR)) watched[i].fd = -1;
+    }
+}
+
+static const struct timespec at_once = {0, 0};
+
+static void release(struct pollfd **watched) { free(*watched); }
+
+struct poll_call {
+    struct pollfd *fds;
+    nfds_t count;
+};
+
+static int attempt_poll(void *arguments) {
+    const struct poll_call *poll = arguments;
+    return NEXT(ppoll)(poll->fds, poll->count, &at_once, NULL);
+}
+
 int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *span, const sigset_t *mask) {
     if (!is_wait(span)) return NEXT(ppoll)(fds, count, span, mask);
-    if (!count) return sleep_until(after(span), mask);
-    bool outside = false;
-    for (nfds_t i = 0; i < count && !outside; i++) outside = leads_outside(fds[i].fd);
-    return IN_SLICES(after(span), outside, NEXT(ppoll)(fds, count, &slice, mask), result == 0);
+    struct pollfd *watched __attribute__((cleanup(release))) = calloc(count + 1, sizeof *fds);
+    if (!watched) return fail(ENOMEM);
+    for (nfds_t i = 0; i < count; i++) watched[i] = fds[i];
+    struct poll_call poll = {fds, count};
+    return await_descriptors(watched, count, span, mask, attempt_poll, &poll);
 }
 
 int poll(struct pollfd *fds, nfds_t count, int milliseconds) {
@@ -109,28 +125,37 @@ int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *span, c
 
 static size_t set_size(int count) { return (count + NFDBITS - 1) / NFDBITS * sizeof(fd_mask); }
 
-// A select that times out empties its sets, so each slice starts from a copy.
-static int select_again(int count, fd_set *sets[3], const fd_set asked[3],
-                        const struct timespec *slice, const sigset_t *mask) {
+struct select_call {
+    int count;
+    fd_set *sets[3], asked[3];
+};
+
+// A select that finds nothing empties its sets, so each attempt starts from a copy.
+static int attempt_select(void *arguments) {
+    struct select_call *select = arguments;
+    fd_set **sets = select->sets;
     for (int i = 0; i < 3; i++)
-        if (sets[i]) memcpy(sets[i], &asked[i], set_size(count));
-    return NEXT(pselect)(count, sets[0], sets[1], sets[2], slice, mask);
+        if (sets[i]) memcpy(sets[i], &select->asked[i], set_size(select->count));
+    return NEXT(pselect)(select->count, sets[0], sets[1], sets[2], &at_once, NULL);
 }
 
 int pselect(int count, fd_set *reading, fd_set *writing, fd_set *failing,
             const struct timespec *span, const sigset_t *mask) {
     if (!is_wait(span) || count < 0 || count > FD_SETSIZE)
         return NEXT(pselect)(count, reading, writing, failing, span, mask);
-    fd_set *sets[] = {reading, writing, failing}, asked[3] = {0};
-    bool any = false, outside = false;
-    for (int i = 0; i < 3; i++) {
-        if (sets[i]) memcpy(&asked[i], sets[i], set_size(count));
-        for (int fd = 0; fd < count; fd++)
-            if (FD_ISSET(fd, &asked[i])) any = true, outside = outside || leads_outside(fd);
+    static const short events_of[3] = {POLLIN, POLLOUT, POLLPRI};
+    struct select_call select = {.count = count, .sets = {reading, writing, failing}};
+    for (int i = 0; i < 3; i++)
+        if (select.sets[i]) memcpy(&select.asked[i], select.sets[i], set_size(count));
+    struct pollfd watched[count + 1];
+    nfds_t used = 0;
+    for (int fd = 0; fd < count; fd++) {
+        short events = 0;
+        for (int i = 0; i < 3; i++)
+            if (FD_ISSET(fd, &select.asked[i])) events |= events_of[i];
+        if (events) watched[used++] = (struct pollfd){fd, events, 0};
     }
-    if (!any) return sleep_until(after(span), mask);
-    return IN_SLICES(after(span), outside, select_again(count, sets, asked, &slice, mask),
-                     result == 0);
+    return await_descriptors(watched, used, span, mask, attempt_select, &select);
 }
 
 int select(int count, fd_set *reading, fd_set *writing, fd_set *failing, struct timeval *timeout) {
@@ -146,24 +171,23 @@ int select(int count, fd_set *reading, fd_set *writing, fd_set *failing, struct 
     return result;
 }
 
-// The kernel lists what a set watches, whoever added it and however.
-static bool set_leads_outside(int set) {
-    char line[160];
-    snprintf(line, sizeof line, "/proc/self/fdinfo/%d", set);
-    FILE *listing = NEXT(fopen)(line, "re");
-    bool outside = !listing;
-    for (int fd; !outside && fgets(line, sizeof line, listing);)
-        outside = sscanf(line, "tfd: %d", &fd) == 1 && leads_outside(fd);
-    if (listing) NEXT(fclose)(listing);
-    return outside;
+struct epoll_call {
+    int set;
+    struct epoll_event *events;
+    int room;
+};
+
+static int attempt_epoll(void *arguments) {
+    const struct epoll_call *epoll = arguments;
+    return NEXT(epoll_wait)(epoll->set, epoll->events, epoll->room, 0);
 }
 
 static int epoll_for(int set, struct epoll_event *events, int room, const struct timespec *span,
                      const sigset_t *mask) {
-    return IN_SLICES(after(span), set_leads_outside(set),
-                     NEXT(epoll_pwait)(set, events, room,
-                                       (nanoseconds(&slice) + MILLISECOND - 1) / MILLISECOND, mask),
-                     result == 0);
+    if (set < 0 || room <= 0) return NEXT(epoll_wait)(set, events, room, 0);  // which fails
+    struct pollfd watched[2] = {{set, POLLIN, 0}};
+    struct epoll_call epoll = {set, events, room};
+    return await_descriptors(watched, 1, span, mask, attempt_epoll, &epoll);
 }
 
 int epoll_pwait(int set, struct epoll_event *events, int room, int milliseconds,
@@ -185,8 +209,17 @@ int epoll_wait(int set, struct epoll_event *events, int room, int milliseconds) 
 
 int sigtimedwait(const sigset_t *signals, siginfo_t *details, const struct timespec *span) {
     if (!is_wait(span)) return NEXT(sigtimedwait)(signals, details, span);
-    return IN_SLICES(after(span), true, NEXT(sigtimedwait)(signals, details, &slice),
-                     result < 0 && errno == EAGAIN);
+    sigset_t wanted = *signals;
+    sigdelset(&wanted, SIGURG);  // which is how our own timeout comes
+    return WITH_TIMEOUT(after(span), RELATIVE, NEXT(sigtimedwait)(&wanted, details, timeout));
+}
+
+// Python's `subprocess` waits with a timeout by looking whether the child has ended, and sleeping
+// if it has not. The child gets as far as it can first, so that it is never a matter of luck.
+pid_t waitpid(pid_t pid, int *status, int options) {
+    if (options & WNOHANG && in_interpreter(__builtin_return_address(0)) && is_timed())
+        await_turn();
+    return NEXT(waitpid)(pid, status, options);
 }
 
 // Waits that are made by number: libuv's, which are Node's timers, and the futexes on which C++'s
@@ -210,10 +243,8 @@ long syscall(long number, ...) {
     int command = number == SYS_futex ? (int)a[1] & FUTEX_CMD_MASK : -1;
     if ((command != FUTEX_WAIT && command != FUTEX_WAIT_BITSET) || !is_valid(time))
         return KERNEL(number, a[0], a[1], a[2], a[3], a[4], a[5]);
-    bool relative = command == FUTEX_WAIT;
     clockid_t clock = a[1] & FUTEX_CLOCK_REALTIME ? CLOCK_REALTIME : CLOCK_MONOTONIC;
-    return IN_SLICES(relative ? after(time) : at(clock, time), false,
-                     KERNEL(number, a[0], a[1] & ~FUTEX_CLOCK_REALTIME, a[2],
-                            relative ? &slice : SLICE_END, a[4], a[5]),
-                     result < 0 && errno == ETIMEDOUT);
+    if (command == FUTEX_WAIT) clock = RELATIVE;
+    return WITH_TIMEOUT(clock == RELATIVE ? after(time) : at(clock, time), clock,
+                        KERNEL(number, a[0], a[1], a[2], timeout, a[4], a[5]));
 }

@@ -1,0 +1,134 @@
+"""timerfd, alarm and setitimer in simulated time. Times are the program's, in nanoseconds."""
+
+import contextlib
+import enum
+import errno
+import os
+import signal
+import struct
+from collections.abc import Callable
+
+from ledtwin.guests.linux import processes
+from ledtwin.guests.linux.alarms import Alarm, Alarms
+from ledtwin.guests.linux.devices.file import File, error
+from ledtwin.guests.linux.devices.tree import Node
+from ledtwin.guests.linux.open_files import OpenFiles, Process
+from ledtwin.guests.linux.protocol import NEVER, Call, Operation
+
+SETTING = struct.Struct("=qq")  # the first expiry, or 0 for none, and the interval
+_COUNT = struct.Struct("=Q")
+
+
+class Change(enum.IntEnum):
+    NONE = 0
+    FROM_NOW = 1
+    ABSOLUTE = 2
+
+
+class Timer(File):
+    """An open timerfd. `origin` is what its clock showed at time 0.
+
+    It has no alarm while an expiry waits to be read, so an unread timer costs nothing.
+    """
+
+    def __init__(self, alarms: Alarms, now: Callable[[], int], owner: int, origin: int = 0) -> None:
+        self._alarms = alarms
+        self._now = now
+        self._owner = owner
+        self._origin = origin
+        self._deadline: int | None = None  # of the first expiry that has not been counted
+        self._interval = 0
+
+    def use(self, change: int, setting: bytes) -> bytes:
+        """Take a new `SETTING`, unless `change` is none. Returns the one that it had."""
+        now, rest = self._now(), 0
+        if self._deadline is not None and self._deadline > now:
+            rest = self._deadline - now
+        elif self._deadline is not None and self._interval:
+            rest = self._interval - (now - self._deadline) % self._interval
+        before = SETTING.pack(rest, self._interval)
+        if change != Change.NONE:
+            first, self._interval = SETTING.unpack(setting)
+            start = now if change == Change.FROM_NOW else -self._origin
+            self._arm(start + first if first else None)
+        return before
+
+    def _arm(self, deadline: int | None) -> None:
+        self._deadline = deadline
+        self._alarms.pending.pop(self, None)
+        if deadline is not None:
+            self._alarms.pending[self] = Alarm(
+                self._expire, self._owner, min(max(deadline, 0), NEVER)
+            )
+
+    def _expire(self) -> None:
+        self.announce()
+
+    def _take_expiries(self) -> int:
+        if self._deadline is None or self._deadline > self._now():
+            return 0
+        if not self._interval:
+            self._arm(None)
+            return 1
+        count = 1 + (self._now() - self._deadline) // self._interval
+        self._arm(self._deadline + count * self._interval)
+        return count
+
+    def read(self, count: int, offset: int | None) -> bytes:
+        if count < _COUNT.size:
+            raise error(errno.EINVAL)
+        if not (expiries := self._take_expiries()):
+            raise error(errno.EAGAIN)
+        return _COUNT.pack(expiries)
+
+    def close(self) -> None:
+        self._arm(None)
+
+
+class ProcessTimer(Timer):
+    """The timer that sends a process SIGALRM. It outlasts an `exec`, and a fork has its own."""
+
+    def __init__(self, alarms: Alarms, now: Callable[[], int], pid: int) -> None:
+        super().__init__(alarms, now, pid)
+        self._started = processes.start_time(pid)
+
+    @property
+    def is_orphaned(self) -> bool:
+        """Whether its process has ended, and may have left its number to another."""
+        return processes.start_time(self._owner) != self._started
+
+    def _expire(self) -> None:
+        if not self.is_orphaned:
+            self._take_expiries()
+            with contextlib.suppress(OSError):
+                os.kill(self._owner, signal.SIGALRM)
+
+
+class Timers:
+    """Carries out the calls that make and use timers."""
+
+    NODE = Node("[timerfd]", lambda access: File(), 0)
+
+    def __init__(self, files: OpenFiles, alarms: Alarms, now: Callable[[], int]) -> None:
+        self._files = files
+        self._alarms = alarms
+        self._now = now
+        self._of_processes: dict[int, ProcessTimer] = {}
+
+    def call(self, call: Call, process: Process) -> int:
+        if call.operation == Operation.NEW_TIMER:
+            made = Timer(self._alarms, self._now, process.pid, origin=call.a)
+            return self._files.install(made, self.NODE, call.b | os.O_RDWR, process, is_node=False)
+        timer = self._files.file_of(call) if call.handle else self._of_process(process.pid)
+        if not isinstance(timer, Timer):
+            raise error(errno.EINVAL)
+        process.poke(call.a, timer.use(call.b, process.peek(call.a, SETTING.size)))
+        return 0
+
+    def _of_process(self, pid: int) -> ProcessTimer:
+        for owner, timer in list(self._of_processes.items()):
+            if timer.is_orphaned:
+                self._of_processes.pop(owner).close()
+        if pid not in self._of_processes:
+            self._of_processes[pid] = ProcessTimer(self._alarms, self._now, pid)
+        return self._of_processes[pid]

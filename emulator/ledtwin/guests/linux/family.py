@@ -1,0 +1,131 @@
+"""Proves that every thread of a program is blocked, and puts the threads in a fixed order.
+
+docs/internals/virtual-linux.md gives the argument, and what it assumes of the kernel.
+"""
+
+import os
+import re
+import time
+from collections.abc import Container
+from itertools import count
+from typing import NamedTuple
+
+from ledtwin.guests.linux import processes
+from ledtwin.guests.linux.blocking import Ender, Wait, Waits
+from ledtwin.guests.linux.processes import Task
+
+_STATUS = re.compile(
+    rb"\nState:\t(.).*\nvoluntary_ctxt_switches:\t(\d+)\nnonvoluntary_ctxt_switches:\t(\d+)",
+    re.DOTALL,
+)
+_ID_RANGE = 2**22  # the kernel hands out thread numbers in a circle, which is at most this long
+_LONGEST_UNKNOWN = 5.0  # real seconds, after which a call that we do not know is taken for a wait
+_NO_PROC = Wait(Ender.OUTSIDE, "could not be inspected, as there is no /proc")
+
+Rank = tuple[int, ...]
+
+
+class _Sighting(NamedTuple):
+    """A thread that was off the processor, with how often it had left the processor by then."""
+
+    system_call: bytes
+    state: bytes
+    switches: int
+
+
+_EXCUSED = _Sighting(b"", b"", 0)
+
+
+class Family:
+    """The threads of `root` and its descendants, without the processes in `strangers`."""
+
+    def __init__(
+        self, root: int, inherited: Container[int], strangers: Container[int] = ()
+    ) -> None:
+        self.waits = Waits(inherited)
+        self.tasks: list[Task] = []  # as last listed
+        self.has_stopped_thread = False
+        self._root = root
+        self._strangers = strangers
+        self._sightings: dict[Task, _Sighting] | None = None
+        self._unchanged_since = 0.0
+        self._ranks: dict[int, Rank] = {}
+        self._newest = root
+        self._numbers = count()
+
+    def at_rest(self, excused: Container[int]) -> dict[int, Wait] | None:
+        """Return each thread's wait if there was a moment at which all were blocked, or None.
+
+        The `excused` threads are not looked at: they are ours, or are waiting for our answer.
+        """
+        for _ in range(2):
+            earlier, self._sightings = self._sightings, self._look(excused)
+            if self._sightings is None:
+                return None
+            if self._sightings == earlier or set(self._sightings.values()) <= {_EXCUSED}:
+                return self._classify(self._sightings)
+            self._unchanged_since = time.monotonic()
+        return None
+
+    def _look(self, excused: Container[int]) -> dict[Task, _Sighting] | None:
+        self.tasks = processes.tasks(self._root, self._strangers)
+        self.has_stopped_thread = False
+        sightings = dict.fromkeys(self.tasks, _EXCUSED)
+        # A dying process becomes a zombie and wakes its parent under one lock. This call takes that
+        # lock, so the parent of any zombie that an earlier look saw has been woken by now.
+        os.getpriority(os.PRIO_PGRP, 0)
+        for task in reversed(self.tasks):  # the newest is the likeliest to be running
+            if task.thread in excused:
+                continue
+            system_call = processes.read(f"{task.folder}/syscall")
+            if system_call.startswith(b"running"):
+                return None
+            status = _STATUS.search(processes.read(f"{task.folder}/status"))
+            if status is None or status[1] not in b"SDZ":
+                self.has_stopped_thread = status is not None and status[1] in b"Tt"
+                return None
+            sightings[task] = _Sighting(system_call, status[1], int(status[2]) + int(status[3]))
+        return sightings
+
+    def _classify(self, sightings: dict[Task, _Sighting]) -> dict[int, Wait] | None:
+        if not sightings and not os.access("/proc/self", os.F_OK):
+            return {self._root: _NO_PROC}
+        self.waits.family = {task.process for task in sightings}
+        waits = {}
+        for task, (system_call, state, _) in sightings.items():
+            if state in (b"", b"Z"):
+                continue
+            wait = self.waits.classify(task, system_call, interruptible=state == b"S")
+            is_new = time.monotonic() - self._unchanged_since < _LONGEST_UNKNOWN
+            if wait.ender == Ender.KERNEL or (wait.ender == Ender.UNKNOWN and is_new):
+                return None
+            waits[task.thread] = wait
+        return waits
+
+    def is_alive(self, process: int) -> bool:
+        """Say whether the last look found a thread of `process` that had not ended."""
+        seen = self._sightings or {}
+        return any(task.process == process and it.state != b"Z" for task, it in seen.items())
+
+    def rank_threads(self) -> None:
+        """Give each new thread its place: after its creator's, and after its older siblings'."""
+        if len(self.tasks) == len(self._ranks) and all(
+            it.thread in self._ranks for it in self.tasks
+        ):
+            return
+        known = self._ranks
+        ranks: dict[int, Rank] = {}
+        new = [task.thread for task in self.tasks if task.thread not in known]
+        new.sort(key=lambda thread: (thread - self._newest) % _ID_RANGE)
+        numbers = dict(zip(new, self._numbers, strict=False))
+        self._newest = new[-1] if new else self._newest
+        for thread, process, parent in self.tasks:
+            creator: Rank = ranks.get(parent if thread == process else process, ())
+            ranks[thread] = known.get(thread) or (*creator, numbers[thread])
+        self._ranks = ranks
+
+    def rank(self, thread: int) -> Rank:
+        return self._ranks.get(thread, ())
+
+    def processor_seconds(self, without: Container[int]) -> float:
+        return processes.processor_seconds(processes.tasks(self._root, self._strangers), without)
