@@ -6,7 +6,7 @@ PYTEST := $(BIN)/python -m pytest -n auto -q
 # The tests start Python hundreds of times.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-slow test-verilator lint format bench fpga formal mutate soak lock clean
+.PHONY: setup demo test test-slow test-verilator lint format bench fpga formal mutate soak stress lock clean
 
 setup: .venv/installed
 	@scripts/provide-icarus
@@ -65,6 +65,9 @@ mutate: setup
 
 soak: setup
 	$(BIN)/python -m testbench.reference.soak
+
+stress: setup
+	$(BIN)/python -m testbench.stress
 
 # This does not wait for `setup`, which may need the new lock.
 lock:

@@ -10,6 +10,7 @@ from collections.abc import Container
 from itertools import count
 from typing import NamedTuple
 
+from ledtwin.errors import LedtwinError
 from ledtwin.guests.linux import processes
 from ledtwin.guests.linux.blocking import Ender, Wait, Waits
 from ledtwin.guests.linux.processes import Task
@@ -20,7 +21,6 @@ _STATUS = re.compile(
 )
 _ID_RANGE = 2**22  # the kernel hands out thread numbers in a circle, which is at most this long
 _LONGEST_UNKNOWN = 5.0  # real seconds, after which a call that we do not know is taken for a wait
-_NO_PROC = Wait(Ender.OUTSIDE, "could not be inspected, as there is no /proc")
 
 Rank = tuple[int, ...]
 
@@ -42,7 +42,10 @@ class Family:
     def __init__(
         self, root: int, inherited: Container[int], strangers: Container[int] = ()
     ) -> None:
+        if not processes.read("/proc/self/status"):
+            raise LedtwinError("the virtual Linux needs /proc, to see when a program is blocked")
         self.waits = Waits(inherited)
+        self.stirs = 0  # how many looks have found that something had run
         self.tasks: list[Task] = []  # as last listed
         self.has_stopped_thread = False
         self._root = root
@@ -60,6 +63,7 @@ class Family:
         """
         for _ in range(2):
             earlier, self._sightings = self._sightings, self._look(excused)
+            self.stirs += self._sightings is None or self._sightings != earlier
             if self._sightings is None:
                 return None
             if self._sightings == earlier or set(self._sightings.values()) <= {_EXCUSED}:
@@ -88,8 +92,6 @@ class Family:
         return sightings
 
     def _classify(self, sightings: dict[Task, _Sighting]) -> dict[int, Wait] | None:
-        if not sightings and not os.access("/proc/self", os.F_OK):
-            return {self._root: _NO_PROC}
         self.waits.family = {task.process for task in sightings}
         waits = {}
         for task, (system_call, state, _) in sightings.items():

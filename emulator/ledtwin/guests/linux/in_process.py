@@ -168,6 +168,8 @@ class InProcess:
                 stack.callback(self._settle_native_threads)
                 stack.callback(self._stop)
                 self._settle_native_threads()
+                with self.server.scheduler.turn_of(self.server):
+                    self.server.serve_overdue(self)
             yield
 
     def _stop(self) -> None:

@@ -50,14 +50,15 @@ def _stat(folder: str) -> list[bytes]:
 def tasks(root: int, skip: Container[int] = ()) -> list[Task]:
     """List the threads of `root` and its descendants, with each process after its parent.
 
-    The processes in `skip` are left out, and so are their descendants.
+    The processes in `skip` are left out, and so are their descendants. One that ends meanwhile is
+    still listed, as a sign that its own children may have been missed.
     """
     others = [] if _LISTS_CHILDREN else _numbers_in("/proc")
     parents = {pid: int(_stat(f"/proc/{pid}")[_PARENT]) for pid in others}
     found, family = [], [(root, 0)]
     for pid, parent in family:
         children = [child for child, its_parent in parents.items() if its_parent == pid]
-        for thread in _numbers_in(f"/proc/{pid}/task"):
+        for thread in _numbers_in(f"/proc/{pid}/task") or [pid]:
             found.append(task := Task(thread, pid, parent))
             if _LISTS_CHILDREN:
                 children += map(int, read(f"{task.folder}/children").split())

@@ -63,6 +63,11 @@ class Order(enum.IntEnum):
     NEW_HANDLE = 3  # flags
 
 
+def _whole_second(ns: int) -> int:
+    """Round up, so that a program which keeps to its clock's ticks does the same in every run."""
+    return -(-ns // 10**9) * 10**9
+
+
 class Page:
     """Memory shared with the program, so that reading a clock takes no request. In nanoseconds.
 
@@ -72,8 +77,8 @@ class Page:
     _BENCH, _READ, _HORIZON, _, _, _TURN, _READINGS = range(7)  # the words of `struct page`
 
     def __init__(self, folder: Path, paths: Iterable[str], not_before: int = 0) -> None:
-        self.origin = max(time.monotonic_ns(), not_before)
-        words = 0, 0, NEVER, self.origin, time.time_ns(), 0, 0, folder.stat().st_dev
+        self.origin = _whole_second(max(time.monotonic_ns(), not_before))
+        words = 0, 0, NEVER, self.origin, _whole_second(time.time_ns()), 0, 0, folder.stat().st_dev
         (folder / "page").write_bytes(struct.pack("=7qQ2048s", *words, "\0".join(paths).encode()))
         with (folder / "page").open("r+b") as file:
             self._mapping = mmap.mmap(file.fileno(), 0)

@@ -159,7 +159,7 @@ class Run:
         # Room for its output, or more input, may have woken it. The keeper tells of its end.
         if waits is None or self.look() or self.child.flush():
             return None
-        return waits if not self.family.tasks or self.family.is_alive(self.child.pid) else None
+        return waits if self.family.is_alive(self.child.pid) else None
 
     def processor_seconds(self) -> float:
         return self.family.processor_seconds(())

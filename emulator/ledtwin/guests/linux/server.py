@@ -69,7 +69,7 @@ class Server:
         self._undisturbed: set[Connection] = set()  # whose threads can do nothing until answered
         self._limit, self._limit_really_due = NEVER, 0.0  # how far the test has asked time to go
         self._spins = False
-        self._acted = self._has_children = False
+        self._has_children = False
         self._warned: set[str] = set()
         self._stride, self._strode_at = _FIRST_STRIDE, 0.0
 
@@ -101,18 +101,19 @@ class Server:
         if until <= self._engine.now:
             return until
         self._set_limit(until - self._start)
-        self._acted, self.is_in_turn, wanted = False, True, until
+        if (subject := self.subject) is None:
+            return self._no_later(until)
+        stirs, self.is_in_turn = subject.family.stirs, True
         try:
-            while (subject := self.subject) is not None:
-                if (target := self._step(subject)) is not None:
-                    wanted = self._start + min(target, self._next_stride(subject))
-                    break
+            while (target := self._step(subject)) is None:
                 self.door.wait(subject.descriptors)
         finally:
             self.is_in_turn = False
         self._core.checker.ledger.raise_errors()
-        if self._acted and self.scheduler.has_another_like(self):
-            return self._engine.now  # it may have woken one of them, through a pipe or a signal
+        has_run = subject.family.stirs != stirs and not self._spins
+        if has_run and self.scheduler.has_another_like(self):
+            return self._engine.now  # it may have woken that one, through a pipe or a signal
+        wanted = self._start + min(target, self._next_stride(subject))
         return self._no_later(min(until, wanted))
 
     def _set_limit(self, limit: int) -> None:
@@ -154,6 +155,12 @@ class Server:
             if target is not None:
                 self.run_to(target)
                 self.door.hurry()
+
+    def serve_overdue(self, subject: Subject) -> None:
+        """Let a thread that keeps to a timetable from an earlier block catch up with the clock."""
+        self._receive(subject)
+        if self.alarms.earliest <= self.page.now:
+            self.take_turn(self._engine.now + 1)
 
     def comes_first(self, subject: Subject, deadline: int) -> bool:
         """Say whether the calling thread would be the next to run, if it slept until `deadline`."""
@@ -240,7 +247,6 @@ class Server:
         if due is None:
             return target if may_jump else None
         del self.alarms.pending[due[0]]
-        self._acted = True
         due[1].ring()
         self.door.expect_request()
         return None
