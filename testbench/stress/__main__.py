@@ -97,6 +97,9 @@ def main():
                     histories[way, hold].add(history)
                 else:
                     print(f"WRONG: {name}, {way}, {condition}\n{failure}", flush=True)
+        for (way, _), seen in histories.items():
+            if len(seen) > 1 and not CASES[name].races:
+                print(f"UNREPEATED: {name}, {way}", *seen, sep="\n", flush=True)
         others = sum(len(seen) - 1 for seen in histories.values())
         counts.update(unrepeated=0 if CASES[name].races else others)
         total.update(counts)

@@ -260,6 +260,16 @@ def test_a_process_that_may_not_be_inspected_proves_nothing(bench, monkeypatch):
     assert "could not be inspected" in bench.violations[0].message
 
 
+def test_a_vfork_waits_for_its_child_but_a_fork_that_waits_for_a_lock_is_busy(run, tmp_path):
+    (tmp_path / "a.c").write_text("""
+        #include <unistd.h>
+        int main(void) { if (!vfork()) sleep(100), _exit(0); }
+    """)
+    run.c(tmp_path / "a.c")
+    assert run.time == pytest.approx(100.02)
+    assert blocking.classify_uninterruptible(b"dup_mmap").ender == blocking.Ender.KERNEL
+
+
 def test_a_kernel_that_lists_no_children_will_do(bench, monkeypatch):
     monkeypatch.setattr(processes, "_LISTS_CHILDREN", False)
     with Program(bench, ["sh", "-c", "(seq 500000 | wc -l; sleep 100); true"]) as app:

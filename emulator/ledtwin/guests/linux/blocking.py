@@ -25,14 +25,15 @@ NUMBERS = {
     **{"flock": (73, 32), "fcntl": (72, 25), "msgsnd": (69, 189), "msgrcv": (70, 188)},
     **{"semop": (65, 193), "semtimedop": (220, 192), "io_uring_enter": (426, 426)},
     **{"mq_timedsend": (242, 182), "mq_timedreceive": (243, 183)},
-    **{"vfork": (58, None), "clone": (56, 220), "clone3": (435, 435)},
 }
 _COLUMN = {"x86_64": 0, "aarch64": 1}.get(os.uname().machine)
 _NAMES = {} if _COLUMN is None else {both[_COLUMN]: name for name, both in NUMBERS.items()}
 
 _READS = {"read", "readv", "recvfrom", "recvmsg", "accept", "accept4", "connect"}
 _WRITES = {"write", "writev", "sendto", "sendmsg"}
-_FORKS = {"vfork", "clone", "clone3"}  # which block until the child has started its program
+# The kernel's functions in which a vfork waits for its child to start a program. Any other
+# uninterruptible wait, even in a fork, is for one of the kernel's own locks or devices.
+_VFORK_WAITS = (b"wait_for_vfork_done", b"kernel_clone", b"_do_fork")
 _FOR_THE_FAMILY = {
     *("futex", "wait4", "waitid", "pause", "rt_sigsuspend", "rt_sigtimedwait", "flock", "fcntl"),
     *("msgsnd", "msgrcv", "semop", "semtimedop", "mq_timedsend", "mq_timedreceive"),
@@ -89,14 +90,12 @@ class Waits:
         self._inherited = inherited
         self._listeners: set[int] = set()
 
-    def classify(self, task: Task, line: bytes, interruptible: bool) -> Wait:
-        """Interpret the `line` of a thread's /proc/TID/syscall, which is empty if we may not."""
+    def classify(self, task: Task, line: bytes) -> Wait:
+        """Interpret an interruptible wait, from its `line` in /proc/TID/syscall if we have that."""
         if not line or not _NAMES:
-            return _HIDDEN if interruptible else Wait(Ender.KERNEL)
+            return _HIDDEN
         number, *words = line.split()
         call, arguments = _NAMES.get(int(number), ""), [int(word, 16) for word in words]
-        if not interruptible:
-            return Wait(Ender.FAMILY if call in _FORKS else Ender.KERNEL)
         try:
             wait = self._by_timeout(task, call, arguments) or self._by_call(task, call, arguments)
         except (OSError, ValueError, OverflowError):  # it has moved on, or closed the descriptor
@@ -181,6 +180,11 @@ class Waits:
         if inode in self._listeners:
             return Wait(Ender.FAMILY)
         return Wait(Ender.OUTSIDE, "waited on the network")
+
+
+def classify_uninterruptible(function: bytes) -> Wait:
+    """Interpret a wait in state D, from the kernel's function that /proc/TID/wchan names."""
+    return Wait(Ender.FAMILY if function in _VFORK_WAITS else Ender.KERNEL)
 
 
 def _as_int(argument: int) -> int:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ledtwin.errors import LedtwinError
 from ledtwin.guests.linux import processes
-from ledtwin.guests.linux.blocking import Ender, Wait, Waits
+from ledtwin.guests.linux.blocking import Ender, Wait, Waits, classify_uninterruptible
 from ledtwin.guests.linux.processes import Task
 
 _STATUS = re.compile(
@@ -28,12 +28,18 @@ Rank = tuple[int, ...]
 class _Sighting(NamedTuple):
     """A thread that was off the processor, with how often it had left the processor by then."""
 
-    system_call: bytes
+    where: bytes  # its system call, or in state D the kernel's function
     state: bytes
     switches: int
 
 
 _EXCUSED = _Sighting(b"", b"", 0)
+
+
+def _status(task: Task) -> tuple[bytes, int]:
+    """Return a thread's state, and how often it has left the processor."""
+    found = _STATUS.search(processes.read(f"{task.folder}/status"))
+    return (found[1], int(found[2]) + int(found[3])) if found else (b"X", 0)
 
 
 class Family:
@@ -81,23 +87,30 @@ class Family:
         for task in reversed(self.tasks):  # the newest is the likeliest to be running
             if task.thread in excused:
                 continue
-            system_call = processes.read(f"{task.folder}/syscall")
-            if system_call.startswith(b"running"):
+            where = processes.read(f"{task.folder}/syscall")
+            if where.startswith(b"running"):
                 return None
-            status = _STATUS.search(processes.read(f"{task.folder}/status"))
-            if status is None or status[1] not in b"SDZ":
-                self.has_stopped_thread = status is not None and status[1] in b"Tt"
+            status = _status(task)
+            if status[0] == b"D":
+                where = processes.read(f"{task.folder}/wchan")
+                if _status(task) != status:
+                    return None
+            elif status[0] not in b"SZ":
+                self.has_stopped_thread = status[0] in b"Tt"
                 return None
-            sightings[task] = _Sighting(system_call, status[1], int(status[2]) + int(status[3]))
+            sightings[task] = _Sighting(where, *status)
         return sightings
 
     def _classify(self, sightings: dict[Task, _Sighting]) -> dict[int, Wait] | None:
         self.waits.family = {task.process for task in sightings}
         waits = {}
-        for task, (system_call, state, _) in sightings.items():
+        for task, (where, state, _) in sightings.items():
             if state in (b"", b"Z"):
                 continue
-            wait = self.waits.classify(task, system_call, interruptible=state == b"S")
+            if state == b"D":
+                wait = classify_uninterruptible(where)
+            else:
+                wait = self.waits.classify(task, where)
             is_new = time.monotonic() - self._unchanged_since < _LONGEST_UNKNOWN
             if wait.ender == Ender.KERNEL or (wait.ender == Ender.UNKNOWN and is_new):
                 return None

@@ -44,7 +44,9 @@ static int await_gil(pthread_cond_t *condition, pthread_mutex_t *mutex) {
     enum { USUAL_WAIT = 5 * MILLISECOND, MOST_DOUBLINGS = 8 };
     static PER_THREAD int doublings;
     int64_t end = real_now(CLOCK_MONOTONIC) + ((int64_t)USUAL_WAIT << doublings);
-    struct marked_timeout timeout = {timespec(end), GIL_MARK};
+    // It is not on the stack, where the bench could find the mark overwritten.
+    static PER_THREAD struct marked_timeout timeout = {{0, 0}, GIL_MARK};
+    timeout.time = timespec(end);
     int result = NEXT(pthread_cond_clockwait)(condition, mutex, CLOCK_MONOTONIC, &timeout.time);
     if (result != ETIMEDOUT)
         doublings = 0;
