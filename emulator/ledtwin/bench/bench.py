@@ -27,7 +27,7 @@ class Bench(BaseBench):
         simulator: "icarus" or "verilator".
         waves: A VCD file to write.
         waive: Rules to ignore.
-        promote: Warnings to treat as errors, or True for all.
+        promote: Warnings to treat as errors: "ratings" for what can damage a part, True for all.
     """
 
     def __init__(

@@ -1,5 +1,6 @@
 """The working parts of a bench, as the package passes them round. Users hold a `BaseBench`."""
 
+import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -23,6 +24,9 @@ from ledtwin.sim.link import Link
 
 CLOCKS = ("skip", "free")
 _ADVISERS_KEPT = 4
+_RUN_ON_STEP = 10_000_000  # ns
+_SETTLING = 1_100_000_000  # the slowest fade, or the SC656's filter
+_LONGEST_RUN_ON = 10_000_000_000
 
 
 def check_clock(clock: str) -> None:
@@ -58,6 +62,8 @@ class BenchCore:
         self.pins = PinDriver(self.engine)
         self.i2c = Controller(self.engine, self.faults)
         self.checker = Checker(board, self.trace, strict=strict)
+        self.checker.allow_for(self.faults.has_struck)
+        self._left_alone_at: int | None = None  # the engine's `drives` when a guest last ended
         self.checker.ledger.waive(waive)
         self.checker.ledger.promote(promote)
         self.engine.watchers.append(self.checker)
@@ -82,11 +88,32 @@ class BenchCore:
     def catch_up(self) -> None:
         with self.lock:
             self.checker.catch_up(self.engine.now)
+            self.checker.conclude()
+
+    @property
+    def is_left_alone(self) -> bool:
+        """Whether a guest has ended by itself, and nothing has driven the pins since."""
+        return self._left_alone_at == self.engine.drives
+
+    @is_left_alone.setter
+    def is_left_alone(self, alone: bool) -> None:
+        self._left_alone_at = self.engine.drives if alone else None
+
+    def judge_loads(self) -> None:
+        """Run a board that has been left alone until every load on it has been judged."""
+        engine, began = self.engine, self.engine.now
+        while engine.now - began < _LONGEST_RUN_ON and (
+            self.checker.unjudged_loads
+            or (self.checker.loads_may_rise and engine.now - began < _SETTLING)
+        ):
+            engine.wait(_RUN_ON_STEP)
 
     def run_out(self) -> None:
-        """Keep an illegal PWM that has only just begun from escaping the checker."""
+        """Keep a new illegal PWM, or a load that a guest left on, from escaping the checker."""
         __tracebackhide__ = True
         with self.lock, self.checker.ledger.held():
+            if self.is_left_alone and self.engine.running:
+                self.judge_loads()
             for name, chip in self.board.chips.items() if self.engine.running else ():
                 for pin, timing in chip.part.pwm.items():
                     self.pins.show_wave(self.board.pins[f"{name}.{pin}"], timing)
@@ -99,7 +126,11 @@ class BenchCore:
             message = f"The fault from {call} never came, as the host sent too little after it."
             fault = Fault(UNUSED_FAULT, now, now, now, message)
             self.checker.ledger.add(fault, None, call, lambda: None, None)
+        is_failing = sys.exception() is not None
         self.checker.finish(now)
+        if not is_failing:
+            self.checker.ledger.raised.raise_swallowed()
+        self.checker.ledger.raised.forget()
         for found in self.checker.violations if self.checker.ledger.strict else ():
             if found.severity == "warning":
                 file, _, line = (found.source or "ledtwin:0").rpartition(":")

@@ -5,7 +5,9 @@ import warnings
 from ledtwin.bench.backing import RecordedBoard
 from ledtwin.errors import Named
 from ledtwin.parts.model import STATE_BITS, decode_state
-from ledtwin.sim.board import Kind
+from ledtwin.sim.board import Board, Kind
+from ledtwin.sim.trace import Trace
+from ledtwin.units import quantity
 
 
 class Outputs:
@@ -80,3 +82,22 @@ def summary(chip: Outputs) -> str:
     if not state["awake"] and not notes:
         notes = ["asleep" if state["enabled"] else "shut down"]
     return (", ".join(on) or "every output off") + (f" ({', '.join(notes)})" if notes else "")
+
+
+def lighting(board: Board, trace: Trace, name: str) -> str:
+    """Say how brightly and for how long each of a chip's sinks has been lit."""
+    groups: dict[str, list[str]] = {}
+    dark = []
+    for number, channel in board.outputs(name, "sink").items():
+        peak, lit = trace.series[number].totals(trace.end)
+        if ma := channel.scale(peak):
+            how = f"for {quantity(float(f'{lit / 1e9:.3g}'))}, at up to {ma:.4g} mA"
+            groups.setdefault(how, []).append(channel.name)
+        else:
+            dark.append(channel.name)
+    if not groups:
+        return f"{name} never lit anything"
+    told = [f"{', '.join(sinks)} {how}" for how, sinks in groups.items()]
+    if dark:
+        told.append(f"never {', '.join(dark)}")
+    return f"{name} lit {'; '.join(told)}"

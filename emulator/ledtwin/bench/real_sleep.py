@@ -10,7 +10,7 @@ from ledtwin.bench.intercept import Interceptor
 from ledtwin.bench.real_waits import Waits
 from ledtwin.checker import Checker
 from ledtwin.checker.buses.decoder import Fault
-from ledtwin.checker.callers import Place, is_users, python_caller, show
+from ledtwin.checker.callers import Source, is_users, python_caller, show
 from ledtwin.checker.rules import REAL_SLEEP
 from ledtwin.sim.engine import Engine
 from ledtwin.units import quantity
@@ -32,7 +32,7 @@ def _sleep(*arguments: float, **keywords: object) -> None:
         _slept("time.sleep", float(arguments[0]), python_caller())
 
 
-def _slept(call: str, seconds: float, place: Place | None) -> None:
+def _slept(call: str, seconds: float, place: Source | None) -> None:
     what = (
         f"took {quantity(seconds)} of real time, and the chips saw none of it. "
         "Call bench.host.sleep, or put the code inside `with VirtualLinux(bench)`."
@@ -51,13 +51,13 @@ def report(
     call: str,
     what: str,
     seconds: float | None,
-    place: Place | None,
+    place: Source | None,
 ) -> None:
     """The `call` at `place` keeps real time. `what` follows its name in the message."""
     now = engine.trace.end
     fault = Fault(REAL_SLEEP, now, now, time.monotonic_ns(), f"{call} {what}", seconds)
     checker.ledger.add(fault, next(iter(engine.board.chips)), None, lambda: place, None)
-    where = f" at {show(place)}" if place else ""
+    where = f" at {show(place.place)}" if place else ""
     checker.ledger.suspicion = f"The {call}{where} may be why: it took no simulated time."
 
 

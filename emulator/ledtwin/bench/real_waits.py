@@ -7,14 +7,14 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from ledtwin.checker.callers import Place, is_users
+from ledtwin.checker.callers import Source, is_users
 
-Notice = Callable[[str, float, Place], None]  # is given a call's name, its seconds and its line
+Notice = Callable[[str, float, Source], None]  # is given a call's name, its seconds and its line
 
 _WAITERS = ("threading", "queue", "concurrent", "asyncio")
 
 
-def _users_call() -> tuple[str, Place] | None:
+def _users_call() -> tuple[str, Source] | None:
     """The call by which the user's code began this wait, and its line. None if it is a tool's."""
     frame, name = inspect.currentframe(), ""
     while frame is not None:
@@ -23,7 +23,7 @@ def _users_call() -> tuple[str, Place] | None:
         if package in _WAITERS:
             name = code.co_qualname if "." in code.co_qualname else f"{package}.{code.co_name}"
         elif module != __name__:
-            place = code.co_filename, frame.f_lineno
+            place = Source((code.co_filename, frame.f_lineno))
             return (name or "wait", place) if is_users(module, code.co_filename) else None
         frame = frame.f_back
     # A timer has a thread to itself, and is whose its function is.
@@ -31,7 +31,7 @@ def _users_call() -> tuple[str, Place] | None:
     if hasattr(function, "__code__"):
         code = function.__code__
         if is_users(str(function.__module__), code.co_filename):
-            return "threading.Timer", (code.co_filename, code.co_firstlineno)
+            return "threading.Timer", Source((code.co_filename, code.co_firstlineno))
     return None
 
 

@@ -2,18 +2,25 @@
 
 import inspect
 import sys
+import sysconfig
 from abc import ABC, abstractmethod
 from bisect import bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from itertools import islice
 from operator import itemgetter
 from pathlib import Path
+from types import FrameType
+from typing import Literal, NamedTuple
 
 from ledtwin.checker.buses.decoder import Fault
 
 Place = tuple[str, int]  # file and line
-Caller = Callable[[], "Place | Origin | None"]  # says which code of the user's is running
+Caller = Callable[[], "Source | Origin | None"]  # says which code of the user's is running
+Owner = Literal["guest", "tool", "python"]
+
+CALLERS_SHOWN = 3
 
 _LIBRARIES = sys.stdlib_module_names | {
     *("ledtwin", "ledchips", "pyftdi", "usb", "smbus2", "smbus", "gpiod", "cocotb", "cocotbext"),
@@ -21,9 +28,46 @@ _LIBRARIES = sys.stdlib_module_names | {
     *("periphery", "gpiozero", "lgpio", "RPi", "Adafruit_PureIO", "pwmio", "rpi_hardware_pwm"),
     *("_pytest", "pytest", "pluggy", "xdist", "execnet"),
 }
+# A user's own module may have one of the second kind of name, so those count only where packages
+# are installed.
+_TOOLS_ANYWHERE = {"ledtwin", "debugpy", "pydevd", "_pydevd_bundle"}
+_TOOLS = {
+    *("cocotb", "_pytest", "pytest", "pluggy", "xdist", "execnet", "hypothesis"),
+    *("coverage", "pdb", "bdb", "cProfile", "profile"),
+}
 _CALLS_KEPT = 5000  # more than are ever planned at once
 
 _time = itemgetter(0)
+
+
+class Source(NamedTuple):
+    """The user's line that made a call, and the user's lines that led to it, innermost first."""
+
+    place: Place
+    callers: tuple[Place, ...] = ()
+
+
+def source_of(places: Iterable[Place]) -> Source | None:
+    """Make a source of the user's lines on a stack, innermost first."""
+    found = tuple(islice(places, 1 + CALLERS_SHOWN))
+    return Source(found[0], found[1:]) if found else None
+
+
+@lru_cache(maxsize=1024)
+def owner(module: str, file: str) -> Owner:
+    """Say whether a module is the standard library's, a tool's, or part of what is tested."""
+    package = module.partition(".")[0]
+    if package in _TOOLS_ANYWHERE:
+        return "tool"
+    if "-packages/" not in file and not file.startswith(("<", sysconfig.get_path("stdlib"))):
+        return "guest"
+    if package in _TOOLS or package.startswith("pytest_"):
+        return "tool"
+    return "python" if package in sys.stdlib_module_names else "guest"
+
+
+def owner_of(frame: FrameType) -> Owner:
+    return owner(str(frame.f_globals.get("__name__")), frame.f_code.co_filename)
 
 
 @lru_cache(maxsize=1024)
@@ -34,15 +78,21 @@ def is_users(module: str, file: str) -> bool:
     return module.partition(".")[0] not in _LIBRARIES
 
 
-def python_caller() -> Place | None:
-    """The innermost line on the stack that belongs to none of the libraries."""
-    frame = inspect.currentframe()
+def python_caller() -> Source | None:
+    """Return the innermost lines on the stack that belong to none of the libraries."""
+    return source_of(_users_lines(inspect.currentframe()))
+
+
+def _users_lines(frame: FrameType | None) -> Iterator[Place]:
+    found = False
     while frame is not None:
-        file = frame.f_code.co_filename
-        if is_users(str(frame.f_globals.get("__name__")), file):
-            return file, frame.f_lineno
+        module, file = str(frame.f_globals.get("__name__")), frame.f_code.co_filename
+        if found and owner(module, file) == "tool" and not module.startswith("ledtwin."):
+            return  # what called the test is of no interest
+        if is_users(module, file):
+            found = True
+            yield file, frame.f_lineno
         frame = frame.f_back
-    return None
 
 
 def show(place: Place | None) -> str | None:
@@ -61,12 +111,23 @@ class Origin(ABC):
     @abstractmethod
     def place(self) -> Place | None: ...
 
+    def callers(self) -> tuple[Place, ...]:
+        """Return the user's lines above `place()`, innermost first."""
+        return ()
+
     @abstractmethod
     def remark(self, fault: Fault) -> str:
         """Sentences on why these edges broke a rule, or nothing."""
 
 
-Call = tuple[int, int, Place | Origin | None]  # from when it moved which lines
+def _looked_up(found: Source | Origin | None) -> Source | None:
+    if not isinstance(found, Origin):
+        return found
+    place = found.place()
+    return source_of((place, *found.callers())) if place else None
+
+
+Call = tuple[int, int, Source | Origin | None]  # from when it moved which lines
 
 
 class CallLog:
@@ -91,10 +152,9 @@ class CallLog:
         for call in calls:
             self._add(call)
 
-    def running(self) -> Place | None:
+    def running(self) -> Source | None:
         """The call that is running."""
-        found = self._caller()
-        return found.place() if isinstance(found, Origin) else found
+        return _looked_up(self._caller())
 
     def note(self, time: int, moved: int) -> None:
         """The call that is running has moved the lines in `moved`, from `time` on."""
@@ -109,17 +169,16 @@ class CallLog:
             if len(calls) > 2 * _CALLS_KEPT:
                 del calls[:_CALLS_KEPT]
 
-    def _last(self, time: int, mask: int) -> Place | Origin | None:
+    def _last(self, time: int, mask: int) -> Source | Origin | None:
         calls = self._calls
         for index in reversed(range(bisect_right(calls, time, key=_time))):
             if calls[index][1] & mask:
                 return calls[index][2]
         return None
 
-    def find(self, time: int, mask: int) -> Place | None:
+    def find(self, time: int, mask: int) -> Source | None:
         """The call that last moved one of these lines, up to `time`."""
-        found = self._last(time, mask)
-        return found.place() if isinstance(found, Origin) else found
+        return _looked_up(self._last(time, mask))
 
     def remark(self, fault: Fault, mask: int) -> str:
         found = self._last(fault.cause, mask)

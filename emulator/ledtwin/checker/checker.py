@@ -3,6 +3,7 @@
 import math
 import warnings
 from bisect import insort
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 from typing import Protocol
@@ -18,6 +19,7 @@ from ledtwin.checker.grounded import GroundedPin
 from ledtwin.checker.i2c import I2CBus, Target
 from ledtwin.checker.ledger import UNDER_WAY, Ledger
 from ledtwin.checker.load import Load
+from ledtwin.checker.rules import UNACKNOWLEDGED
 from ledtwin.checker.stress import Conditions
 from ledtwin.checker.violation import Violation
 from ledtwin.parts.timing import EZDimTiming, I2CTiming, Limit, SemPulseTiming, limits
@@ -146,9 +148,20 @@ class Checker:
         __tracebackhide__ = True
         for decoder, _ in self._decoders:
             decoder.finish(now)
+        self.conclude()
         self.catch_up(now)
         self.ledger.finish(now)
         self.ledger.raise_errors()
+
+    def conclude(self) -> None:
+        """Report what is being held back in case the next transfers excuse it."""
+        if self._targets:
+            self._i2c.unanswered.conclude()
+
+    def allow_for(self, was_disturbed: Callable[[], bool]) -> None:
+        """Give the way to ask whether the test's own fault has spoilt the latest transfer."""
+        if self._targets:
+            self._i2c.unanswered.was_disturbed = was_disturbed
 
     def catch_up(self, now: int) -> None:
         """Like `settle`, but it leaves errors for the next `settle` to raise."""
@@ -214,13 +227,25 @@ class Checker:
             del log[: len(log) - self._kept]
 
     def _unaddressed(self, fault: Fault) -> None:
-        self.ledger.add(fault, None, None, partial(self.calls.find, fault.cause, SCL | SDA), None)
+        address = fault.measured if fault.rule == UNACKNOWLEDGED else None
+        place = partial(self.calls.find, fault.cause, SCL | SDA)
+        self.ledger.add(fault, None, address, place, None)
 
     # The user's side
 
     @property
     def violations(self) -> list[Violation]:
         return sorted(self.ledger.book.violations, key=_time)
+
+    @property
+    def unjudged_loads(self) -> list[tuple[str, str]]:
+        """Each chip and rule whose rating is exceeded now, but not yet for too long."""
+        return [(name, rule) for name, load in self._loads.items() for rule in load.unjudged]
+
+    @property
+    def loads_may_rise(self) -> bool:
+        """Whether a fade or a filter could still take some chip's temperature too high."""
+        return any(load.may_overheat for load in self._loads.values())
 
     @property
     def transfers(self) -> list[Transfer]:

@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 from ledtwin.checker import rules
 from ledtwin.checker.buses.decoder import Fault, ns
-from ledtwin.checker.callers import CallLog, Place
+from ledtwin.checker.callers import CallLog, Source
 from ledtwin.checker.ledger import Effect, Ledger
 from ledtwin.checker.violation import Violation
 from ledtwin.parts.misuse import Misuse, Write
@@ -50,7 +50,7 @@ class WatchedChip:
         self._sinks = [(ch, trace.series[n]) for n, ch in board.outputs(name, "sink").items()]
         self._state = trace.series[next(iter(board.outputs(name, "state")))]
         self._reviewer = self.part.reviewer()
-        self._deferred: dict[str, tuple[Fault, Place | None]] = {}  # by rule
+        self._deferred: dict[str, tuple[Fault, Source | None]] = {}  # by rule
         self._unknown: set[int] = set()  # registers that a capture has not shown
         self._joined = 0
 
@@ -77,7 +77,7 @@ class WatchedChip:
     def blame(
         self,
         fault: Fault,
-        place: Callable[[], Place | None],
+        place: Callable[[], Source | None],
         subject: object = None,
         effect: Effect | None = None,
     ) -> Violation | None:
@@ -208,6 +208,6 @@ class WatchedChip:
             for rule in [rule for rule, (fault, _) in self._deferred.items() if fault.time <= now]:
                 self._conclude(*self._deferred.pop(rule))
 
-    def _conclude(self, fault: Fault, place: Place | None) -> None:
+    def _conclude(self, fault: Fault, place: Source | None) -> None:
         if self._reviewer.stands(fault.rule, self.registers(fault.time)):
             self.blame(fault, lambda: place)

@@ -10,6 +10,7 @@ from ledtwin.checker.buses.i2c import CONTENTION, CUT_OFF, READ_PROBE, I2CDecode
 from ledtwin.checker.buses.transfers import I2CTransfer, Transfer
 from ledtwin.checker.chip import WatchedChip
 from ledtwin.checker.ledger import UNDER_WAY
+from ledtwin.checker.unanswered import Unanswered
 from ledtwin.parts.timing import I2CTiming, Limit, limits
 from ledtwin.sim.board import SCL, SDA
 from ledtwin.units import quantity
@@ -187,6 +188,7 @@ class I2CBus:
         self._groups = list(groups.values())
         self._log = log
         self._unaddressed = unaddressed
+        self.unanswered = Unanswered([it for it in self._targets if it is not None], unaddressed)
         self._last_address = -2
         self._scanning = False
         # Each list gets the transfer under way when it ends.
@@ -217,10 +219,12 @@ class I2CBus:
         address = transfer.address
         self._scanning = self._in_scan(address) and len(transfer.data) < 2
         self._last_address = address
+        is_shifted = False
         if address in self._targets:
             self._targets[address].take(transfer, self._scanning)
         elif not transfer.acked and not self._scanning:
-            self._suspect_shift(transfer)
+            is_shifted = self._suspect_shift(transfer)
+        self.unanswered.take(transfer, is_shifted)
         self._log(transfer)
 
     def _in_scan(self, address: int) -> bool:
@@ -228,8 +232,9 @@ class I2CBus:
         distance = abs(address - self._last_address)
         return distance == 1 or (distance == 0 and self._scanning)
 
-    def _suspect_shift(self, transfer: I2CTransfer) -> None:
-        sent, time = transfer.address, ns(transfer.time)
+    def _suspect_shift(self, transfer: I2CTransfer) -> bool:
+        """Report an address that is a chip's own, shifted by a bit. Returns whether it was."""
+        sent, time, found = transfer.address, ns(transfer.time), False
         for address, target in self._targets.items():
             assert address is not None
             if sent >> 1 == address & 0x3F:
@@ -244,6 +249,8 @@ class I2CBus:
             )
             fault = Fault(rules.SHIFTED_ADDRESS, time, time, time, message, sent, address)
             target.chip.report(fault, _BUS)
+            found = True
+        return found
 
     def _blame(self, decoder: I2CDecoder, group: list[Target], fault: Fault) -> None:
         address = decoder.address

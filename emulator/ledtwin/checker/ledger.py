@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from types import TracebackType
 
 from ledtwin.checker.buses.decoder import Fault
-from ledtwin.checker.callers import Place, show
-from ledtwin.checker.rules import RULES, check_rules
+from ledtwin.checker.callers import Place, Source, show
+from ledtwin.checker.rules import RULES, check_rules, promoted_rules
+from ledtwin.checker.swallowed import RaisedErrors
 from ledtwin.checker.violation import Severity, Violation, ViolationError
 
 Effect = Callable[[int], str]  # given the present time, what the chip has done about a fault
 UNDER_WAY = "The transfer is still under way, and no register has changed yet."
 _CUT_SHORT = "The run ended in the transfer, and no register had changed."
-_RAISED_KEPT = 100
 _Kind = tuple[str, float | None, str | None, object]  # rule, limit, chip, pin or register
 
 
@@ -30,7 +30,7 @@ class Ledger:
         self.book = Book()
         self.expectations: list[Expectation] = []
         self.suspicion = ""  # a sentence to add to each timing error from now on
-        self.raised: list[ViolationError] | None = None  # where to keep the first few, if anywhere
+        self.raised = RaisedErrors()
         self._held = False
         self._waived: set[str] = set()
         self._promoted: set[str] = set()
@@ -43,16 +43,15 @@ class Ledger:
         self._waived |= check_rules(rules)
 
     def promote(self, rules: bool | str | Iterable[str]) -> None:
-        """True promotes every warning."""
-        if rules is not False:
-            self._promoted |= check_rules(RULES if rules is True else rules)
+        """Make errors of these warnings; see `rules.promoted_rules`."""
+        self._promoted |= promoted_rules(rules)
 
     def add(
         self,
         fault: Fault,
         chip: str | None,
         subject: object,
-        place: Callable[[], Place | None],
+        place: Callable[[], Source | None],
         effect: Effect | None,
     ) -> Violation | None:
         """Returns the fault's own violation, unless it was waived or only counted."""
@@ -68,7 +67,7 @@ class Ledger:
 
         book = expected[-1] if expected else self.book
         severity: Severity = "error" if rule in self._promoted else RULES[rule]
-        source = place()
+        source, callers = place() or (None, ())
         first = book.folds.get((kind, severity, source))
         raises = self.strict and severity == "error" and not expected
         found = None
@@ -83,6 +82,7 @@ class Ledger:
                 chip=chip,
                 message=fault.message,
                 source=show(source),
+                callers=tuple(str(show(each)) for each in callers),
             )
             if self.suspicion and RULES[rule] == "error" and fault.limit is not None:
                 found.message += f" {self.suspicion}"
@@ -126,8 +126,7 @@ class Ledger:
         if self._unraised and not self._held:
             errors, self._unraised = self._unraised, {}
             error = ViolationError(sorted(errors.values(), key=lambda error: error.time))
-            if self.raised is not None and len(self.raised) < _RAISED_KEPT:
-                self.raised.append(error)
+            self.raised.add(error)
             raise error
 
 

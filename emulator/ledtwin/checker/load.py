@@ -71,6 +71,16 @@ class Load:
         if not self._supply_judged:
             self._check_supply(now)
 
+    @property
+    def unjudged(self) -> list[str]:
+        """The rules whose ratings are exceeded now, but not yet for too long."""
+        meters = [*self._meters, self._stress.heat]
+        return [meter.rating.rule for meter in meters if meter.is_undecided]
+
+    @property
+    def may_overheat(self) -> bool:
+        return self._stress.may_overheat
+
     def _report(self, fault: Fault, by_hand: bool, subject: object = None) -> None:
         if by_hand:
             self._chip.blame(fault, python_caller, subject)

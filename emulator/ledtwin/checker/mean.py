@@ -3,7 +3,7 @@
 import math
 
 from ledtwin.checker.buses.decoder import LONG_AGO, Fault, ns
-from ledtwin.checker.callers import Place
+from ledtwin.checker.callers import Source
 from ledtwin.checker.chip import WatchedChip
 from ledtwin.checker.violation import Violation
 from ledtwin.parts.misuse import Rating
@@ -12,13 +12,14 @@ from ledtwin.units import quantity
 # Assumed: this long within a rating ends a stretch, whatever its mean. No datasheet gives a rest,
 # and this is the first whole second that brings 700 mA for 500 ms down to a mean of 250 mA.
 _REST = 1_000_000_000
+_LONGEST_GAP = 100_000_000  # between the pulses of a dimmed load that is still going on
 _ROUNDING = 2  # ns
 
 
 class _Stretch:
     """From when a load went above a rating, until its mean is back within it."""
 
-    def __init__(self, began: int, place: Place | None) -> None:
+    def __init__(self, began: int, place: Source | None) -> None:
         self.began = self.until = began  # `until` is when it was last above
         self.place = place
         self.least, self.peak = math.inf, 0.0  # of the loads above the rating
@@ -70,6 +71,12 @@ class Meter:
         if stretch := self._stretch:
             self._pass(stretch, now)
             self._retell(stretch, "at least " if self._load > self.rating.most else "")
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether an overload is going on that has not yet lasted too long."""
+        stretch = self._stretch
+        return bool(stretch and not stretch.broken and self._time - stretch.until < _LONGEST_GAP)
 
     def _pass(self, stretch: _Stretch, time: int) -> None:
         most, length, self._time = self.rating.most, time - self._time, time

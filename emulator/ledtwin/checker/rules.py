@@ -17,6 +17,7 @@ REGISTER_ACCESS = "register-access"
 AUTO_INCREMENT = "auto-increment"
 COMBINED_WRITE = "combined-write"
 SHIFTED_ADDRESS = "shifted-address"
+UNACKNOWLEDGED = "unacknowledged"
 DISABLED = "disabled"
 NO_LED = "no-led"
 FLOATING = "floating"
@@ -43,6 +44,7 @@ def _rules() -> dict[str, Severity]:
         *(REGISTER_ACCESS, FLOATING, UNWIRED, UNUSED_FAULT, REAL_SLEEP, REAL_TIME, LOST_EDGES),
         *(NO_LED, SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, LDO_HEADROOM, UNUSED_PIN),
         *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
+        UNACKNOWLEDGED,
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]
@@ -58,11 +60,29 @@ def _rules() -> dict[str, Severity]:
 
 
 RULES = _rules()
+# The warnings of what can damage a part.
+RATINGS = {
+    *(SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION),
+    *(rating.rule for part in PARTS.values() for rating in part.ratings),
+}
+_GROUPS = {"all": set(RULES), "ratings": RATINGS}
+
+
+def _checked(rules: str | Iterable[str], known: list[str]) -> set[str]:
+    names = [rules] if isinstance(rules, str) or not isinstance(rules, Iterable) else list(rules)
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise unknown("rule", name, known)
+    return set(names)
 
 
 def check_rules(rules: str | Iterable[str]) -> set[str]:
-    names = [rules] if isinstance(rules, str) or not isinstance(rules, Iterable) else list(rules)
-    for name in names:
-        if not isinstance(name, str) or name not in RULES:
-            raise unknown("rule", name, list(RULES))
-    return set(names)
+    return _checked(rules, list(RULES))
+
+
+def promoted_rules(rules: bool | str | Iterable[str]) -> set[str]:
+    """Return the rules that `promote=` names. It also takes "ratings", and "all" or True."""
+    if isinstance(rules, bool):
+        return set(RULES) if rules else set()
+    names = _checked(rules, [*RULES, *_GROUPS])
+    return {rule for name in names for rule in _GROUPS.get(name, [name])}

@@ -38,9 +38,7 @@ class Stress:
         self._circuit = Circuit(board, trace, chip.name)
         hottest = self._power.junction[1]
         wording = f"The junction's steady state was {{}} ({rules.JUNCTION} allows {hottest:g} °C)."
-        self._heat = Meter(
-            chip, Rating(rules.JUNCTION, (), hottest, _WARM_UP), "°C", wording, slack
-        )
+        self.heat = Meter(chip, Rating(rules.JUNCTION, (), hottest, _WARM_UP), "°C", wording, slack)
         self._now = Conditions(chip.chip.options["vin"], chip.chip.options["ambient"])
         self._by_hand = LONG_AGO  # when the test last changed them
         self._told: set[tuple[str, object]] = set()
@@ -59,14 +57,19 @@ class Stress:
                 self._judge(time)
                 if time == self._by_hand:
                     self._watching = self._at_risk()
-        self._heat.advance(now)
+        self.heat.advance(now)
+
+    @property
+    def may_overheat(self) -> bool:
+        """Whether the chip's greatest load would be too hot, in the present conditions."""
+        return self._now.ambient + self._circuit.most_heating > self._power.junction[1]
 
     def _at_risk(self) -> bool:
         power, now, ldos = self._power, self._now, self._power.ldos
         return (
             any(self._check_temperatures(enabled=True))
             or any(self._check_output(power.total_current))
-            or now.ambient + self._circuit.most_heating > power.junction[1]
+            or self.may_overheat
             or (ldos is not None and now.vin < ldos.highest + ldos.headroom)
         )
 
@@ -74,7 +77,7 @@ class Stress:
         chip, now, by_hand = self._chip, self._now, time == self._by_hand
         figures = self._circuit.figures(time)
         warms = now.junction is None and now.ambient <= self._power.junction[1]
-        self._heat.take(time, round(now.ambient + figures.heating, 1) if warms else 0)
+        self.heat.take(time, round(now.ambient + figures.heating, 1) if warms else 0)
         found = [
             *self._check_temperatures(chip.enabled(time)),
             *self._check_output(figures.output_current),

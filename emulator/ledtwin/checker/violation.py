@@ -24,11 +24,14 @@ class Violation:
     message: str  # what happened, the limit, and what the chip did
     source: str | None = None  # "file:line" of the user's code that sent it
     count: int = 1
+    callers: tuple[str, ...] = ()  # the user's lines that led to `source`, innermost first
 
     def __str__(self) -> str:
         text = f"{self.chip or 'I²C'} at {moment(self.time)}: {self.message}"
         if self.source:
             text += f" Sent from {self.source}."
+        if self.callers:
+            text += f" Called from {', from '.join(self.callers)}."
         notes = [] if self.rule in self.message else [self.rule]
         notes += [f"{self.count:,} times"] if self.count > 1 else []
         return f"{text} [{', '.join(notes)}]" if notes else text

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from ledtwin.bench import Bench
 from ledtwin.bench.base import core_of
-from ledtwin.bench.outputs import summary
+from ledtwin.bench.outputs import lighting, summary
 from ledtwin.checker.buses.transfers import I2CTransfer
 from ledtwin.cli import _firmware, _rules
 from ledtwin.cli._pairs import parse_pairs
@@ -154,11 +154,15 @@ def _summarise(bench: Bench, remarks: list[str], fate: str) -> int:
         _say(f"{violation.severity}: {violation}")
     if len(violations) > SHOWN:
         _say(f"and {len(violations) - SHOWN} more; --report lists them")
+    core = core_of(bench)
     for name, chip in bench.chips.items():
+        _say(lighting(core.board, core.trace, name))
         _say(f"{name} ends with {summary(chip)}")
+    for name, rule in core.checker.unjudged_loads:
+        _say(f"not judged: {name} was above the rating of {rule} as the run ended")
     i2c = [each for each in bench.transfers if isinstance(each, I2CTransfer)]
     if i2c and not any(each.acked for each in i2c):
-        tried, ours = sorted({each.address for each in i2c}), core_of(bench).board.addresses
+        tried, ours = sorted({each.address for each in i2c}), core.board.addresses
         hint = f"; the bench has {listed_addresses(ours)}" * set(tried).isdisjoint(ours)
         _say(f"nothing acknowledged {listed_addresses(tried)}{hint}")
     for remark in remarks:

@@ -134,6 +134,8 @@ async def attach(
         try:
             with core.guests:
                 yield BaseBench(core)
+            if core.is_left_alone:
+                await bridge(core.judge_loads)()
             core.finish()
         finally:
             core.engine.close()

@@ -150,7 +150,7 @@ class Wiring(Generic[Place]):
             fault = Fault(UNWIRED, time, time, time, message)
             self._report(fault, line, self._core.checker.calls.running)
 
-    def _report(self, fault: Fault, line: int, place: Callable[[], callers.Place | None]) -> None:
+    def _report(self, fault: Fault, line: int, place: Callable[[], callers.Source | None]) -> None:
         owner = next(name for name, bit in self._core.board.pins.items() if bit == line)
         self._core.checker.ledger.add(fault, owner.partition(".")[0], line, place, None)
 

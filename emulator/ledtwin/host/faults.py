@@ -13,6 +13,7 @@ class PendingFaults:
     def __init__(self) -> None:
         self.nack_after: int | None = None  # bytes to send before one that no chip may hear
         self.stuck = [0, 0]  # masks of the lines held low and high
+        self._struck = False  # whether one has come since we were last asked
         self._edges = 0  # made while any fault was waiting
         self._stalls: dict[int, int] = {}  # edge to length
         self._spikes: dict[int, tuple[int, int]] = {}  # edge to line mask and length
@@ -26,6 +27,11 @@ class PendingFaults:
         left = {"stall": self._stalls, "spike": self._spikes, "nack": self.nack_after is not None}
         return [f"inject.{name}" for name, waits in left.items() if waits]
 
+    def has_struck(self) -> bool:
+        """Say whether a line is stuck, or a fault has come since this was last asked."""
+        struck, self._struck = self._struck, False
+        return struck or any(self.stuck)
+
     def add_stall(self, edge: int, ns: int) -> None:
         self._stalls[self._edges + edge] = ns
 
@@ -36,6 +42,7 @@ class PendingFaults:
         """Count a byte that is about to be sent, and say whether no chip may hear it."""
         left = self.nack_after
         self.nack_after = left - 1 if left else None
+        self._struck |= left == 0
         return left == 0
 
     def disturb(self, mask: int, steps: Sequence[int], driven: int) -> tuple[int, Sequence[int]]:
@@ -53,6 +60,7 @@ class PendingFaults:
                     played += hold(levels, self._stalls.pop(self._edges))
                 if self._edges in self._spikes:
                     line, width = self._spikes.pop(self._edges)
+                    self._struck = True
                     lead = max(0, ns - width) // 2
                     played += hold(levels, lead) + hold(levels ^ line, width)
                     ns = max(0, ns - width) - lead

@@ -10,6 +10,7 @@ import pytest
 if TYPE_CHECKING:
     from ledchips import Host
     from ledtwin.bench import Bench
+    from ledtwin.checker.swallowed import RaisedErrors
     from ledtwin.parts.chip import ChipLike
     from ledtwin.sim.launch import Pool
 
@@ -32,6 +33,20 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="for the fixtures' benches",
     )
     group.addoption(
+        "--ledtwin-promote",
+        action="append",
+        default=[],
+        metavar="RULE",
+        help="on the fixtures' benches, make errors of a warning, of `ratings` or of `all`",
+    )
+    group.addoption(
+        "--ledtwin-waive",
+        action="append",
+        default=[],
+        metavar="RULE",
+        help="on the fixtures' benches, ignore a rule",
+    )
+    group.addoption(
         "--ledtwin-failures",
         default="ledtwin-failures",
         metavar="DIR",
@@ -43,6 +58,21 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "chips(*chips, **options): what the `bench` fixture holds, as for ledtwin.Bench"
     )
+    if config.getoption("ledtwin_promote") or config.getoption("ledtwin_waive"):
+        try:
+            with_rules(config, {})
+        except ValueError as error:
+            raise pytest.UsageError(f"--ledtwin-promote or --ledtwin-waive: {error}") from None
+
+
+def with_rules(config: pytest.Config, options: dict[str, Any]) -> dict[str, Any]:
+    """Add the rules that the command line promotes and waives to a bench's own options."""
+    from ledtwin.checker.rules import check_rules, promoted_rules
+
+    promoted = promoted_rules(options.get("promote", False))
+    promoted |= promoted_rules(config.getoption("ledtwin_promote"))
+    waived = check_rules(options.get("waive", ())) | check_rules(config.getoption("ledtwin_waive"))
+    return {**options, "promote": promoted, "waive": waived}
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -87,6 +117,7 @@ def make_bench(
                     f"as in Chip({chips[0] if chips else 'sc614'!r}, {name}={options[name]!r})"
                 )
             options = {"corner": ledtwin_corner, "simulator": simulator, **options}
+            options = with_rules(request.config, options)
             made = stack.enter_context(Bench(*chips, **options, _pool=_ledtwin_pool))
             request.node.stash.setdefault(_BENCHES, []).append(made)
             return made
@@ -125,6 +156,30 @@ def bench(
 def host(bench: "Bench") -> "Host":
     """The host of `bench`, to give to a driver."""
     return bench.host
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item: pytest.Item) -> Generator[None, object, object]:
+    """Fail the test itself for an error that it swallowed, and not just its teardown."""
+    __tracebackhide__ = True
+
+    def raised() -> list["RaisedErrors"]:
+        return [_raised_by(bench) for bench in item.stash.get(_BENCHES, [])]
+
+    try:
+        result = yield
+        for errors in raised():
+            errors.raise_swallowed()
+        return result
+    finally:
+        for errors in raised():
+            errors.forget()
+
+
+def _raised_by(bench: "Bench") -> "RaisedErrors":
+    from ledtwin.bench.base import core_of
+
+    return core_of(bench).checker.ledger.raised
 
 
 @pytest.hookimpl(wrapper=True)

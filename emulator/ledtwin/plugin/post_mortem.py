@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ledtwin.bench.base import BaseBench, core_of
-from ledtwin.bench.outputs import summary
+from ledtwin.bench.outputs import lighting, summary
 from ledtwin.report import share_library
 
 SHOWN = 12
@@ -40,8 +40,10 @@ def keep(bench: BaseBench, folder: Path, test: str, cause: str) -> str:
         printed = list(core_of(bench).printed)[-SHOWN:]
         lines += map(str, sorted(transfers[-SHOWN:] + printed, key=lambda each: each.time))
         lines += [f"{found.severity}: {found}" for found in bench.violations[-SHOWN:]]
+        core = core_of(bench)
+        lines += [lighting(core.board, core.trace, name) for name in bench.chips]
         lines += [f"{name} ends with {summary(chip)}" for name, chip in bench.chips.items()]
-        lines += dict.fromkeys(line for advise in core_of(bench).advisers for line in advise())
+        lines += dict.fromkeys(line for advise in core.advisers for line in advise())
         lines.append(_write("waveform", folder / f"{stem}.vcd", bench.save_waves))
         report = partial(_report, bench, f"Failed: {test}: {cause[:200]}")
         lines.append(_write("report", folder / f"{stem}.html", report))

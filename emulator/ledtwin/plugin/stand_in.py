@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from ledtwin.plugin.fixtures import with_rules
+
 if TYPE_CHECKING:
     from ledchips import Host
     from ledtwin.fpga.frames import Status
@@ -106,7 +108,7 @@ class _OnStandIn:
 
     @pytest.fixture
     def make_bench(
-        self, ledtwin_open_host: OpenHost, ledtwin_corner: str
+        self, pytestconfig: pytest.Config, ledtwin_open_host: OpenHost, ledtwin_corner: str
     ) -> Iterator[Callable[..., "StandIn"]]:
         """Gives a `ledtwin.StandIn` in its power-on state, and closes it after the test."""
         from ledtwin.fpga.stand_in import StandIn
@@ -128,7 +130,7 @@ class _OnStandIn:
                 stand_in = StandIn(self._port, asked[0], host=host, strict=strict)
                 stack.enter_context(stand_in)
                 if checked:
-                    _set_rules(stand_in, options)
+                    _set_rules(stand_in, with_rules(pytestconfig, options))
                 stand_in.reset()
                 return stand_in
 
@@ -136,14 +138,10 @@ class _OnStandIn:
 
 
 def _set_rules(stand_in: "StandIn", options: dict[str, Any]) -> None:
-    from ledtwin.checker.rules import check_rules
-
-    if waived := check_rules(options.get("waive", ())):
-        stand_in.waive(*waived)
-    if (promote := options.get("promote")) is True:
-        stand_in.promote()
-    elif promoted := check_rules(promote or ()):
-        stand_in.promote(*promoted)
+    if options["waive"]:
+        stand_in.waive(*options["waive"])
+    if options["promote"]:
+        stand_in.promote(*options["promote"])
 
 
 def _obstacle(

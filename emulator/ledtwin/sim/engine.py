@@ -98,6 +98,7 @@ class Engine:
         self.trace = Trace(board)
         self.watchers: list[Watcher] = []
         self.driven = IDLE  # what the host has on the lines
+        self.drives = 0  # how often the host has played any of the lines
         self.playing = False  # while it waits for the simulator, or passes records on
         self._disturber = disturber
         self._timekeeper: Timekeeper | None = None
@@ -213,6 +214,7 @@ class Engine:
         if self._disturber is not None and self._disturber.waiting:
             mask, steps = self._disturber.disturb(mask, steps, self.driven)
         settings, self._settings = self._settings, {}
+        self.drives += mask != 0
         self.driven = self.driven & ~mask | steps[-1] >> LEVELS_SHIFT
         order, self.playing = Order(settings, mask, array("Q", steps).tobytes()), True
         try:

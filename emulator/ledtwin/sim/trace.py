@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from heapq import merge
 from itertools import compress, repeat
-from operator import ne
+from operator import ne, sub
 from typing import Self
 
 from ledtwin.sim.board import LINES, Board
@@ -37,13 +37,15 @@ class Changes:
 class Series:
     """One channel's changes, in nanoseconds and raw counts. No two share a time."""
 
-    def __init__(self, initial: int, kept: int) -> None:
+    def __init__(self, initial: int, kept: int, has_totals: bool = False) -> None:
         self.start = 0  # above 0 once older changes have been dropped
         self.initial = initial  # the value at `start`
         self.value = initial
         self.times = array("q")
         self.values = array("i")
         self._kept = kept
+        self._has_totals = has_totals
+        self._dropped = (0, 0)  # the totals up to `start`
 
     def amend(self, value: int) -> None:
         """The last change was overtaken within its own nanosecond."""
@@ -53,8 +55,19 @@ class Series:
 
     def trim(self) -> None:
         if len(self.times) > 2 * self._kept:
+            if self._has_totals:
+                self._dropped = self.totals(self.times[-self._kept - 1])
             self.start, self.initial = self.times[-self._kept - 1], self.values[-self._kept - 1]
             del self.times[: -self._kept], self.values[: -self._kept]
+
+    def totals(self, until: int) -> tuple[int, int]:
+        """Return the greatest value up to `until`, and for how long the value was above 0."""
+        (peak, lit), count = self._dropped, bisect_right(self.times, until)
+        values, times = (
+            [self.initial, *self.values[:count]],
+            [self.start, *self.times[:count], until],
+        )
+        return max(peak, *values), lit + sum(compress(map(sub, times[1:], times), values))
 
     def at(self, time: int) -> int:
         """The value once everything at `time` has happened."""
@@ -73,7 +86,11 @@ class Trace:
     def __init__(self, board: Board) -> None:
         self.end = 0  # nanoseconds covered
         self.series = [
-            Series(channel.initial, LINE_CHANGES_KEPT if number == LINES else OUTPUT_CHANGES_KEPT)
+            Series(
+                channel.initial,
+                LINE_CHANGES_KEPT if number == LINES else OUTPUT_CHANGES_KEPT,
+                has_totals=channel.kind == "sink",
+            )
             for number, channel in enumerate(board.channels)
         ]
         self._untrimmed = 0

@@ -111,8 +111,9 @@ def _adopting_orphans() -> Iterator[None]:
 
 def _stack_as_text() -> bytes:
     """Give the guest's line as `stacks.py` reads it, for a call that goes by the socket."""
-    place = whose.guests_line()
-    return os.fsencode(f"guest\t{place[0]}\t{place[1]}\n") if place else b""
+    source = whose.guests_line()
+    places = (source.place, *source.callers) if source else ()
+    return os.fsencode("".join(f"guest\t{file}\t{line}\n" for file, line in places))
 
 
 class _Strangers:

@@ -187,8 +187,7 @@ class Machine:
         A PWM's last change may be waiting for the end of a period.
         """
         if self.core.engine.running:
-            self._gpio.apply(0)
-            while rest := self._pwm.apply():
+            while rest := self.next_change():
                 self.core.engine.wait(rest)
 
     def call(self, call: Call, process: Process) -> int:
@@ -236,7 +235,9 @@ class Machine:
 
     def next_change(self) -> int | None:
         """Do what is due now, and return how long it is until more is, if anything will be."""
-        return self._apply(0)
+        was_alone, wait = self.core.is_left_alone, self._apply(0)
+        self.core.is_left_alone = was_alone  # the kernel only finishes what a program began
+        return wait
 
     def _miss(self, path: str, pid: int) -> None:
         if path == "/dev":

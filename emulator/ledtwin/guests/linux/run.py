@@ -135,10 +135,12 @@ class Run:
             ended_at = engine.now
             if self.is_over():  # or else a PWM that was cut off would be seen to stop
                 engine.wait(START_UP)
+                self.machine.core.judge_loads()
         return ended_at / 1e9
 
     def _stop(self) -> None:
         if self.server.subject is not None:
+            self.machine.core.is_left_alone = False  # it might yet have put the lights out
             self.server.subject = None
             self.look()
 
@@ -173,6 +175,8 @@ class Run:
                 self.server.door.hurry()
             if ended:
                 self.server.subject = None
+                self.server.take_events()
+                self.machine.core.is_left_alone = True
                 if self.ending and (left := self.ending.left_running):
                     note = f"killed what the program left running ({left} in all)"
                     self.machine.advice.note(note)

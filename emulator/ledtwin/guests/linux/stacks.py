@@ -6,6 +6,7 @@ each machine frame (object and address). Tabs part the fields, and the innermost
 
 import io
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -43,15 +44,19 @@ class _Stack(Origin):
         self._stacks = stacks
         self._text = text
 
-    def place(self) -> Place | None:
+    def _places(self) -> Iterator[Place]:
         for frame in self._text.split("\n"):
             match frame.split("\t"):
                 case [module, file, line] if line.isdecimal() and is_users(module, file):
-                    return file, int(line)
+                    yield file, int(line)
                 case [path, address] if not _NOT_THE_USERS.search(path):
-                    if place := self._stacks.lines_of(path).users((int(address, 16),))[0]:
-                        return place
-        return None
+                    yield from self._stacks.lines_of(path).all_users(int(address, 16))
+
+    def place(self) -> Place | None:
+        return next(self._places(), None)
+
+    def callers(self) -> tuple[Place, ...]:
+        return tuple(self._places())[1:]
 
     def remark(self, fault: Fault) -> str:
         return ""

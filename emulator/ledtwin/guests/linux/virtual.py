@@ -101,15 +101,14 @@ class VirtualLinux:
         stack.enter_context(real_sleep.simulated())
         stack.enter_context(whose.threads_traced())
         stack.enter_context(process.attached(folder))
-        self._core.checker.ledger.raised = []
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         __tracebackhide__ = True
         ledger = self._core.checker.ledger
-        raised, ledger.raised = ledger.raised or [], None
         self._exit.close()
+        self._core.is_left_alone = False  # the block's code might have gone on
         if error is None:
-            whose.raise_swallowed(raised)
+            ledger.raised.raise_swallowed()
             ledger.raise_errors()  # those of other threads
         elif isinstance(error, Exception):
             for remark in [*self._machine.wiring.notes, *self._machine.remarks()]:

@@ -15,7 +15,7 @@ from ledtwin.guests.usb.adapter import Adapter
 
 class RemoteAdapter(Adapter):
     # The line of the program that made the latest call. The checker would look on our own stack.
-    caller: callers.Place | None = None
+    caller: callers.Source | None = None
 
     @property
     def busy_for(self) -> int:
@@ -27,7 +27,7 @@ class RemoteAdapter(Adapter):
         arguments = [self._argument(value) for value in request["arguments"]]
         if not request["feeder"]:
             places = ((f, line) for m, f, line in request["stack"] if callers.is_users(m, f))
-            self.caller = next(places, None)
+            self.caller = callers.source_of(places)
         answer: dict[str, Any]
         try:
             with ExitStack() as stack:

@@ -1,0 +1,58 @@
+"""Reports the writes to an address at which no device answered."""
+
+from collections.abc import Callable
+
+from ledtwin.checker.buses.decoder import Fault, ns
+from ledtwin.checker.buses.transfers import I2CTransfer
+from ledtwin.checker.rules import UNACKNOWLEDGED
+from ledtwin.units import listed_addresses
+
+_SHORTEST_SCAN = 3  # addresses in a row
+_MOST_RETRIES = 1000
+_MASTER_CODES = range(4, 8)  # which begin high-speed mode, and are never acknowledged
+
+
+class Unanswered:
+    """A refused write shows only its address, and so looks like one step of a scan or of a poll.
+
+    It is therefore held back until the next transfers show that it was neither.
+    """
+
+    def __init__(self, ours: list[int], report: Callable[[Fault], None]) -> None:
+        self.was_disturbed: Callable[[], bool] = lambda: False  # by an injected fault, just now
+        self._ours = ours
+        self._report = report
+        self._row: list[int] = []  # the latest addresses, each of which is next to the one before
+        self._held: list[I2CTransfer] = []
+
+    def take(self, transfer: I2CTransfer, is_explained: bool) -> None:
+        """Take the next transfer. `is_explained` if another rule has said why it was refused."""
+        address, is_disturbed = transfer.address, self.was_disturbed()
+        if transfer.acked and self._held:  # a retry got through, as to an EEPROM that was busy
+            self._held = [each for each in self._held if each.address != address]
+        is_probe = len(transfer.data) < 2 or not transfer.acked
+        if not is_probe or not self._row or abs(address - self._row[-1]) > 1:
+            self.conclude()
+            self._row = []
+        if is_probe and address not in self._row:
+            self._row.append(address)
+        if len(self._row) >= _SHORTEST_SCAN:
+            self._held = []
+            return
+        # A refusal by one of our own chips has a cause, which its own rules or the test know.
+        is_excused = is_explained or is_disturbed or address in (*self._ours, *_MASTER_CODES)
+        if not (transfer.acked or transfer.read or is_excused):
+            self._held.append(transfer)
+        if len(self._held) > _MOST_RETRIES:
+            self.conclude()
+
+    def conclude(self) -> None:
+        """Report what is held, since nothing more will come to excuse it."""
+        held, self._held = self._held, []
+        for transfer in held:
+            message = (
+                f"Nothing acknowledged a write to 0x{transfer.address:02X}, so it was lost. "
+                f"The bench has {listed_addresses(self._ours)}."
+            )
+            time = ns(transfer.time)
+            self._report(Fault(UNACKNOWLEDGED, time, time, time, message, transfer.address))
