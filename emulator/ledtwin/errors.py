@@ -1,5 +1,15 @@
 """The exceptions that ledtwin raises on its own account, and the mistakes that they name."""
 
+import re
+
+# Control codes but the tab and the newline, and the marks that reorder or break a line of text.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey, so that it shows them instead."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
 
 class LedtwinError(Exception):
     """Something went wrong for a reason that the message names."""
@@ -11,6 +21,10 @@ class SimulatorError(LedtwinError, RuntimeError):
 
 class ChipError(LedtwinError, ValueError):
     """A mistake in a chip's folder, or a figure that its description leaves out."""
+
+    def __str__(self) -> str:
+        """Escape control codes, as the message may quote a folder that someone else wrote."""
+        return printable(super().__str__())
 
 
 class DatasheetWarning(UserWarning):

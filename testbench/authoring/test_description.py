@@ -132,3 +132,36 @@ def test_each_limit_has_a_rule_that_can_be_waived(tmp_path, bus):
 def test_the_command_line_shows_no_traceback(tmp_path, capsys):
     assert main(["check-chip", str(lamp(tmp_path, top="colour = 1"))]) == 2
     assert capsys.readouterr().err.startswith(f"ledtwin: {tmp_path}/chip.toml: colour is not")
+
+
+@pytest.mark.parametrize(
+    ("top", "rest"),
+    [
+        ('"{}" = 1', ""),
+        ("", '"{}" = {{ address = 1 }}'),
+        ("", 'MODE = {{ address = 1, fields = {{ "{}" = 0 }} }}'),
+        ("", '[power]\n"{}" = 1'),
+        ('verilog = ["{}.v"]', ""),
+        ('enable = "{}"', ""),
+        ('summary = "{}"', ""),
+    ],
+)
+def test_escape_codes_are_shown_and_never_reach_the_terminal(tmp_path, capsys, top, rest):
+    codes = r"\u001b[2J\u009b\r\u202e"
+    main(["check-chip", str(lamp(tmp_path, top.format(codes), rest.format(codes)))])
+    said = "".join(capsys.readouterr())
+    assert r"\x1b[2J\x9b\r\u202e" in said
+    assert said.replace("\n", "").isprintable()
+
+
+def test_escape_codes_in_the_name_of_a_verilog_file_are_shown_too(tmp_path, capsys):
+    lamp(tmp_path, r'verilog = ["\u001b[2J.v"]', body="not Verilog")
+    (tmp_path / "lamp.v").rename(tmp_path / "\x1b[2J.v")
+    assert main(["check-chip", str(tmp_path)])
+    said = "".join(capsys.readouterr())
+    assert r"\x1b[2J.v" in said
+    assert "\x1b" not in said
+
+
+def test_a_key_cannot_add_a_line_to_a_message(tmp_path):
+    assert r"a\nledtwin: ok is not a key" in refusal(lamp(tmp_path, r'"a\nledtwin: ok" = 1'))

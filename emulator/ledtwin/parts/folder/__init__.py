@@ -6,7 +6,7 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
-from ledtwin.errors import ChipError
+from ledtwin.errors import ChipError, printable
 from ledtwin.parts.folder import limits
 from ledtwin.parts.folder.power import read_input_levels, read_power
 from ledtwin.parts.folder.registers import read_registers
@@ -53,7 +53,7 @@ def load_folder(path: Path) -> Part:
     digest = hashlib.sha256(repr((top.values, [text for _, text in verilog])).encode()).digest()
     part = Part(
         name=name,
-        summary=top.get("summary", str, f"described in {file.parent}"),
+        summary=printable(top.get("summary", str, f"described in {file.parent}")),
         bus=bus,
         pins=pins,
         has_enable="enable" in top,

@@ -28,7 +28,8 @@ class Table:
         return key in self.values
 
     def error(self, key: str, problem: str) -> ChipError:
-        return ChipError(f"{self._file}: {self._path}{key} {problem}")
+        """Keep the message on one line, so that a key cannot pass for a message of ours."""
+        return ChipError(f"{self._file}: {self._path}{key} {problem}".replace("\n", r"\n"))
 
     def wrong(self, key: str, wanted: str) -> ChipError:
         return self.error(key, f"must be {wanted}, not {self.values[key]!r}")
