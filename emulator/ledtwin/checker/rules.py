@@ -25,6 +25,7 @@ UNUSED_FAULT = "unused-fault"
 REAL_SLEEP = "real-sleep"
 REAL_TIME = "real-time"
 LOST_EDGES = "lost-edges"
+STACK_OVERFLOW = "stack-overflow"
 SUPPLY = "VIN"
 TOTAL_CURRENT = "IOUT(MAX)"
 OUTPUT = "VOUT"
@@ -43,6 +44,7 @@ def _rules() -> dict[str, Severity]:
         *(REGISTER_ACCESS, FLOATING, UNWIRED, UNUSED_FAULT, REAL_SLEEP, REAL_TIME, LOST_EDGES),
         *(NO_LED, SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, LDO_HEADROOM, UNUSED_PIN),
         *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
+        STACK_OVERFLOW,
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]

@@ -88,6 +88,8 @@ def to_its_end(
     if bridge.failure:
         say(bridge.failure)
         return "failed", 1
+    if bridge.ending:
+        say(bridge.ending)
     if stops:
         return f"was stopped by {signal.Signals(stops[0]).name}", 128 + stops[0]
     return "was stopped by --duration", 0

@@ -8,6 +8,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -52,6 +53,14 @@ class SourceLines:
             users = (line for line in lines if self._is_users(line[0][0]))
             self._found[stack] = next(users, (None, True))
         return self._found[stack]
+
+    def all_users(self, address: int) -> list[Place]:
+        """Return the user's lines at one address, innermost first, with the inlined callers.
+
+        Lines that STABS would only let us guess are left out.
+        """
+        lines = takewhile(itemgetter(1), self._lines(address))
+        return [place for place, _ in lines if self._is_users(place[0])]
 
     def _is_users(self, file: str) -> bool:
         return not _SYSTEM.search(file) and not file.startswith(self._cores)

@@ -1,3 +1,5 @@
+import subprocess
+
 import pytest
 
 from examples.firmware.conftest import build  # noqa: F401
@@ -17,6 +19,20 @@ def image(build, tmp_path):  # noqa: F811
         return build(made[-1], board=board)
 
     return image
+
+
+@pytest.fixture
+def compiled(build, tmp_path):  # noqa: F811
+    """Builds `main.c` from `text`, with the compiler's `options` and no others that shape code."""
+
+    def compiled(text, options="-Os", processor="atmega328p"):
+        (tmp_path / "main.c").write_text(PRELUDE + text)
+        command = ["avr-gcc", f"-mmcu={processor}", "-DF_CPU=16000000", "-gdwarf-2", "-w"]
+        command += [*options.split(), "main.c", "-o", "main.elf"]
+        subprocess.run(command, cwd=tmp_path, check=True)
+        return tmp_path / "main.elf"
+
+    return compiled
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Small firmware in plain C, and what it does to its pins."""
 
+import subprocess
 from itertools import pairwise
 
 from ledtwin.bench.base import core_of
@@ -26,6 +27,18 @@ static void say(unsigned n) {
     while (!(UCSR0A & _BV(TXC0)));
 }
 """
+
+
+def as_hex(elf):
+    subprocess.run(["avr-objcopy", "-O", "ihex", elf, elf.with_suffix(".hex")], check=True)
+    return elf.with_suffix(".hex")
+
+
+def marked(source, mark):
+    """The number of the one line of a file that ends with `// mark`."""
+    lines = enumerate(source.read_text().splitlines(), 1)
+    (number,) = (number for number, line in lines if line.endswith(f"// {mark}"))
+    return number
 
 
 def edges(bench, pin, since=0):

@@ -5,23 +5,28 @@ import os
 import random
 import shutil
 import signal
+import struct
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import pytest
 
 from ledtwin import Firmware, LedtwinError, SimulatorError
 from ledtwin.guests.firmware import avr, node
-from testbench.guests.firmware.probing import PRELUDE
+from testbench.guests.firmware.probing import PRELUDE, as_hex
 from testbench.processes import ends, family
 
 pytestmark = pytest.mark.chips("sc614")
 
 
-def as_hex(elf):
-    subprocess.run(["avr-objcopy", "-O", "ihex", elf, elf.with_suffix(".hex")], check=True)
-    return elf.with_suffix(".hex")
+def record(address, kind, data):
+    body = struct.pack(">BHB", len(data), address, kind) + data
+    return f":{body.hex().upper()}{-sum(body) % 256:02X}\r\n".encode()
+
+
+END = record(0, 1, b"")
 
 
 def test_an_image_for_another_processor_is_refused(bench, image):
@@ -48,6 +53,10 @@ def test_a_file_that_is_no_whole_image_is_refused(bench, image, tmp_path):
         (records.rpartition(b":")[0], "is damaged: it has no end-of-file record"),
         (b":020000040800F2\n:020000000000FE\n:00000001FF\n", "has no code at address 0"),
         (b":02800000FFCFB0\n" + records, "is 2 bytes too large for the uno's flash"),
+        (
+            records.replace(END, record(0, 4, b"\x08\0") + record(0, 0, b"\0") + END),
+            "has data at 0x8000000, where the uno has no memory",
+        ),
     ]:
         (tmp_path / "bad").write_bytes(content)
         with pytest.raises(LedtwinError, match=message):
@@ -56,6 +65,46 @@ def test_a_file_that_is_no_whole_image_is_refused(bench, image, tmp_path):
         Firmware(bench, tmp_path / "blink.ino")
     with pytest.raises(FileNotFoundError):
         Firmware(bench, tmp_path / "absent.elf")
+
+
+def refusal_and_memory(bench, path):
+    tracemalloc.start()
+    try:
+        with pytest.raises(LedtwinError) as caught:
+            Firmware(bench, path)
+        return str(caught.value), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("pages", "reason"), [(128, "it is over 8 MiB"), (16, "it holds 1,048,576 bytes")]
+)
+def test_a_huge_hex_file_is_refused_before_it_is_parsed(bench, tmp_path, pages, reason):
+    page = b"".join(record(address, 0, bytes(128)) for address in range(0, 1 << 16, 128))
+    with (tmp_path / "huge.hex").open("wb") as file:
+        file.writelines([*(record(0, 4, bytes([0, n])) + page for n in range(pages)), END])
+    message, memory = refusal_and_memory(bench, tmp_path / "huge.hex")
+    assert f"huge.hex is too large to be firmware: {reason}, and the largest board has" in message
+    assert memory < 16 << 20
+
+
+def test_a_huge_elf_file_is_refused_unread(bench, image, tmp_path):
+    os.truncate(shutil.copy(image(""), tmp_path / "huge.elf"), 1 << 30)
+    message, memory = refusal_and_memory(bench, tmp_path / "huge.elf")
+    assert "is too large to be firmware: it is over 64 MiB" in message
+    assert memory < 1 << 20
+
+
+def test_an_elf_file_cannot_load_the_same_bytes_over_and_over(bench, image, tmp_path):
+    data = bytearray(image("").read_bytes().ljust(1 << 20, b"\0"))
+    struct.pack_into("<I", data, 28, len(data))  # e_phoff
+    struct.pack_into("<H", data, 44, 200)  # e_phnum
+    data += struct.pack("<8I", 1, 0, 0, 0, 1 << 20, 1 << 20, 5, 2) * 200
+    (tmp_path / "bad.elf").write_bytes(data)
+    message, memory = refusal_and_memory(bench, tmp_path / "bad.elf")
+    assert "is damaged: its segments overlap" in message
+    assert memory < 100 << 20
 
 
 @pytest.mark.slow

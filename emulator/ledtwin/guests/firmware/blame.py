@@ -4,13 +4,17 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ledtwin.checker.buses.decoder import Fault
 from ledtwin.checker.callers import Origin, Place, show
+from ledtwin.checker.rules import STACK_OVERFLOW
 from ledtwin.guests.source_lines import SourceLines
-from ledtwin.units import moment, quantity
+from ledtwin.units import counted, moment, quantity
 
 _INTERRUPTS_KEPT = 5000
+_INTERRUPTED = -1  # in a stack, this parts a handler from the code that it interrupted
+_APPROXIMATE = "The line is approximate, as the image was built without -gdwarf-2."
 
 
 class Blame:
@@ -21,7 +25,7 @@ class Blame:
         self.advise = advise
         # When each began and ended, in the bench's nanoseconds and in the order of their ends.
         self.interrupts: deque[tuple[int, int, str]] = deque(maxlen=_INTERRUPTS_KEPT)
-        self._name = name
+        self.name = name
 
     def origin(self, unit: str, stack: tuple[int, ...]) -> Origin:
         return _Origin(self, unit, stack)
@@ -30,7 +34,20 @@ class Blame:
         """`words` follow the firmware's name in a sentence."""
         place, exact = self.lines.users(tuple(stack))
         where = f"{'at' if exact else 'near'} {show(place)}" if place else f"at 0x{stack[0]:04X}"
-        return f"{self._name} {words}. That was at {moment(time / 1e9)}, {where}."
+        return f"{self.name} {words}. That was at {moment(time / 1e9)}, {where}."
+
+    def overflow(self, time: int, lowest: int, end: int, stack: Sequence[int]) -> Fault:
+        """Describe a stack that has reached the address `lowest`, below the globals' `end`."""
+        place, exact = self.lines.users(tuple(stack))
+        message = (
+            f"The stack grew {counted(end - lowest, 'byte')} into the global variables, which end "
+            f"at 0x{end - 1:04X}. They and the stack can now overwrite each other."
+        )
+        if place is None:
+            message += f" That was at 0x{stack[0]:04X}."
+        elif not exact:
+            message += f" {_APPROXIMATE}"
+        return Fault(STACK_OVERFLOW, time, time, time, message, lowest, end)
 
     def stretch(self, fault: Fault) -> str:
         """Names the interrupts that made an interval too long, or took most of it."""
@@ -60,11 +77,24 @@ class _Origin(Origin):
     def place(self) -> Place | None:
         return self.blame.lines.users(self.stack)[0]
 
+    def callers(self) -> tuple[Place, ...]:
+        """Return the user's lines above `place()`, innermost first.
+
+        They stop at an interrupt handler, because the code that it interrupted did not call it.
+        """
+        lines = self.blame.lines
+        for index, address in enumerate(self.stack):
+            if lines.users((address,))[0]:
+                above = takewhile(lambda each: each != _INTERRUPTED, self.stack[index + 1 :])
+                outer = [place for each in above for place in lines.all_users(each)]
+                return (*lines.all_users(address)[1:], *outer)
+        return ()
+
     def remark(self, fault: Fault) -> str:
         explain = {"cpu": self.blame.stretch, "i2c": self.blame.advise}.get(self.unit)
         remarks = [explain(fault)] if explain else []
         if self.unit == "reset":
             remarks.append("The microcontroller let go of the pin as it was reset.")
         if not self.blame.lines.users(self.stack)[1]:
-            remarks.append("The line is approximate, as the image was built without -gdwarf-2.")
+            remarks.append(_APPROXIMATE)
         return " ".join(filter(None, remarks))

@@ -5,7 +5,7 @@ and then a leave to run until some time, with the news. Its own are `[now, event
 time has come or it must know what the chips are doing. We answer once the bench has reached `now`.
 
 An event is a time in the engine's nanoseconds, and then one of these. Lines come as masks, and a
-stack is addresses, innermost first.
+stack is addresses, innermost first, with -1 between a handler and the code that it interrupted.
 
     "pins", driven, high, pulled up     what the processor does to the lines from now on
     "origin", unit, stack               what makes the "pins" that follow: "cpu", "timer", "i2c"
@@ -15,6 +15,8 @@ stack is addresses, innermost first.
     "serial", byte
     "interrupt", name, length           a handler has returned
     "restart", cause
+    "overflow", lowest, end, stack      the stack has reached `lowest`, and the globals reach `end`
+    "ended", words, stack               it will run no more code unless the bench resets it
     "warning" or "failure", words, stack
 """
 
@@ -59,6 +61,7 @@ class Bridge:
         self.input = bytearray()
         self.listening = False  # whether to stop at each byte that it prints
         self.failure: str | None = None
+        self.ending: str | None = None  # how it ended for good, unless that was a failure
         self._core = core
         self._wiring = wiring
         self._console = console
@@ -89,6 +92,7 @@ class Bridge:
 
     def reset(self) -> None:
         self._reset = True
+        self.ending = None
         self._note_restart("reset()", self._core.engine.now)
 
     def stop(self) -> None:
@@ -187,6 +191,8 @@ class Bridge:
         match kind, details:
             case "origin", [unit, stack]:
                 self._origin = self._blame.origin(unit, tuple(stack))
+                if unit == "reset":  # the engine may have ended after `reset` was called
+                    self.ending = None
             case "sending", [sending]:
                 self._losing = sending and self._core.faults.loses_byte()
             case "interrupt", [name, length]:
@@ -197,6 +203,12 @@ class Bridge:
                 self._console.add(bytes([byte]), time)
             case "restart", [cause]:
                 self._note_restart(cause, time)
+            case "overflow", [lowest, end, stack]:
+                fault = self._blame.overflow(time, lowest, end, stack)
+                origin = self._blame.origin("cpu", tuple(stack))
+                self._core.checker.ledger.add(fault, self._blame.name, None, origin.place, None)
+            case "ended", [words, stack]:
+                self.ending = self._blame.tell(time, words, stack)
             case "warning", [words, stack]:
                 warnings.warn(self._blame.tell(time, words, stack), RuntimeWarning, stacklevel=1)
             case "failure", [words, stack]:

@@ -9,7 +9,13 @@ from ledtwin.errors import LedtwinError
 from ledtwin.guests.firmware.node import EXTRA
 from ledtwin.guests.source_lines import SourceLines
 
-_LARGEST_FILE = 256 << 20
+_LARGEST_ELF = 64 << 20  # nearly all of which would be debugging information
+_LARGEST_HEX = 8 << 20  # enough for the largest flash in UTF-16, with one byte in each record
+_MOST_DATA = 512 << 10  # in a HEX file: twice the largest flash
+_ROOM = "the largest board has 256 KiB of flash"
+_ELF = b"\x7fELF"
+_DATA_RECORD = re.compile(r":([0-9A-Fa-f]{2})[0-9A-Fa-f]{4}00")
+_WRITABLE = 3  # a section's flags: it takes up memory, and is written
 
 
 class Image(NamedTuple):
@@ -19,21 +25,23 @@ class Image(NamedTuple):
     lines: SourceLines
     machine: str | None = None  # as ELF names it: "EM_AVR"
     device: str | None = None  # "atmega328p"
-    functions: tuple[int, ...] = ()  # their addresses
+    functions: tuple[tuple[str, int], ...] = ()  # the name and address of each
+    variables: tuple[tuple[int, int], ...] = ()  # the address and size of each writable section
 
 
 def read_image(path: Path) -> Image:
     if path.is_dir() or path.suffix in (".ino", ".c", ".cpp"):
         raise LedtwinError(f"{path} is not an image; build it, and give its .elf or .hex file")
-    with path.open("rb") as file:
-        data = file.read(_LARGEST_FILE)
+    data = _read(path)
     try:
-        if data.startswith(b"\x7fELF"):
+        if data.startswith(_ELF):
             return _read_elf(data)
         utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         text = data.decode("utf-16" if utf16 else "utf-8-sig", "replace").strip(" \t\r\n\x1a")
         if text.startswith(":"):
-            return _read_hex(text)
+            return _read_hex(path, text)
+    except LedtwinError:
+        raise
     except ImportError:
         raise LedtwinError(f"a HEX file needs an extra: {EXTRA}") from None
     except Exception as error:  # the two libraries raise all kinds
@@ -41,9 +49,27 @@ def read_image(path: Path) -> Image:
     raise LedtwinError(f"{path} is {'neither an ELF nor an Intel HEX file' if data else 'empty'}")
 
 
-def _read_hex(text: str) -> Image:
+def _read(path: Path) -> bytes:
+    """Refuse a file that is too large, without reading it unless it is a pipe or a device."""
+    with path.open("rb") as file:
+        start = file.read(len(_ELF))
+        largest = _LARGEST_ELF if start == _ELF else _LARGEST_HEX
+        if path.stat().st_size <= largest and len(data := start + file.read(largest)) <= largest:
+            return data
+    raise LedtwinError(
+        f"{path} is too large to be firmware: it is over {largest >> 20} MiB, and {_ROOM}"
+    )
+
+
+def _read_hex(path: Path, text: str) -> Image:
     from intelhex import IntelHex
 
+    # The library needs some 200 bytes of memory for each byte of data, so count them first.
+    size = sum(int(record[1], 16) for record in _DATA_RECORD.finditer(text))
+    if size > _MOST_DATA:
+        raise LedtwinError(
+            f"{path} is too large to be firmware: it holds {size:,} bytes, and {_ROOM}"
+        )
     records = [line.strip() for line in text.splitlines()]
     memory = IntelHex(io.StringIO("\n".join(records)))
     if ":00000001FF" not in map(str.upper, records):
@@ -54,24 +80,31 @@ def _read_hex(text: str) -> Image:
 
 def _read_elf(data: bytes) -> Image:
     from elftools.elf.elffile import ELFFile
-    from elftools.elf.sections import SymbolTableSection
 
     elf = ELFFile(io.BytesIO(data))
-    segments = []
+    if (machine := str(elf["e_machine"])) != "EM_AVR":
+        return Image([], SourceLines(None), machine)  # no board runs it, so read no further
+    segments, total = [], 0
     for segment in elf.iter_segments("PT_LOAD"):
-        content = data[segment["p_offset"] :][: segment["p_filesz"]]
-        if len(content) < segment["p_filesz"]:
+        start, size = segment["p_offset"], segment["p_filesz"]
+        if size and start + size > len(data):
             raise ValueError("it ends in the middle of its code")
-        if content:
-            segments.append((segment["p_paddr"], content))
-    note, symbols = map(elf.get_section_by_name, (".note.gnu.avr.deviceinfo", ".symtab"))
+        if (total := total + size) > len(data):
+            raise ValueError("its segments overlap")
+        if size:
+            segments.append((segment["p_paddr"], data[start : start + size]))
+    note = elf.get_section_by_name(".note.gnu.avr.deviceinfo")
     device = note and re.search(rb"\0([a-z][a-z0-9]{3,})\0", note.data())
     functions = tuple(
-        symbol["st_value"]
-        for symbol in (symbols.iter_symbols() if isinstance(symbols, SymbolTableSection) else ())
+        (symbol.name, symbol["st_value"])
+        for table in elf.iter_sections("SHT_SYMTAB")
+        for symbol in table.iter_symbols()
         if symbol["st_info"]["type"] == "STT_FUNC"
     )
-    machine = str(elf["e_machine"])
-    return Image(
-        segments, SourceLines(elf), machine, device[1].decode() if device else None, functions
+    variables = tuple(
+        (section["sh_addr"], section["sh_size"])
+        for section in elf.iter_sections()
+        if section["sh_flags"] & _WRITABLE == _WRITABLE and section["sh_size"]
     )
+    name = device[1].decode() if device else None
+    return Image(segments, SourceLines(elf), machine, name, functions, variables)

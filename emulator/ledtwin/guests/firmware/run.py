@@ -1,5 +1,6 @@
 """One run of an image on a board: what `Firmware` and `ledtwin run --firmware` share."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,12 @@ class Run:
 
     @contextmanager
     def started(self, console: Console) -> Iterator[tuple[Bridge, Scheduler]]:
+        if faults := self._board.unjudged(self.image):
+            message = (
+                f"{self.name} lacks avr-libc's start-up code, so {' or '.join(faults)} "
+                "would go unnoticed"
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
         with self._board.engine(self.image) as engine, self.wiring.connected():
             blame = Blame(self.name, self.image.lines, self._board.advise)
             bridge = Bridge(self._core, self.wiring, console, engine, blame)

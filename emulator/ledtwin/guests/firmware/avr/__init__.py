@@ -1,13 +1,13 @@
 """Arduino's AVR boards. The JavaScript in this folder is their engine, built on avr8js."""
 
 import math
-import re
 from base64 import b64encode
 from pathlib import Path
 from typing import NamedTuple
 
 from ledtwin.checker.buses.decoder import Fault
 from ledtwin.errors import LedtwinError, UnknownNameError, unknown
+from ledtwin.guests.firmware.avr.landmarks import find_landmarks
 from ledtwin.guests.firmware.image import Image
 from ledtwin.guests.firmware.node import NodeEngine
 from ledtwin.guests.wiring import Wiring
@@ -17,8 +17,9 @@ ENGINE = Path(__file__).parent
 CLOCK = 16e6
 
 _EEPROM, _FUSES = 0x81_0000, 0x82_0000  # where the linker puts each
-# avr-libc's start: LDI r28; LDI r29; OUT SPH, r29; OUT SPL, r28. The values are the end of RAM.
-_STACK_SET_UP = re.compile(rb"([\xc0-\xcf][\xe0-\xef])([\xd0-\xdf][\xe0-\xef])\xde\xbf\xcd\xbf")
+_NO_MEMORY = 0x86_0000  # above the fuses, the lock bits and the signatures
+# Helpers of the compiler's that are reached by a jump, and jump back into the same function.
+_DETOURS = ("__prologue_saves", "__tablejump")
 
 
 class Processor(NamedTuple):
@@ -94,25 +95,39 @@ class Board:
             raise LedtwinError(f"{name} is for another processor ({image.machine}); {ours}")
         if image.device not in (None, processor.name, processor.name.removesuffix("p")):
             raise LedtwinError(f"{name} was built for an {image.device}; {ours}")
-        if (start := dict(image.segments).get(0)) is None:
+        if 0 not in dict(image.segments):
             raise LedtwinError(f"{name} has no code at address 0: it is not a program for an AVR")
-        if not image.device and (found := _STACK_SET_UP.search(start)):
-            low, high = (word[0] & 15 | (word[1] & 15) << 4 for word in found.groups())
-            if low == 0xFF and (end := high << 8 | low) != processor.ram_end:
-                raise LedtwinError(
-                    f"{name} was built for a processor whose RAM ends at 0x{end:04X}; {ours}, "
-                    f"whose RAM ends at 0x{processor.ram_end:04X}"
-                )
+        end = find_landmarks(image).stack_top or 0
+        if not image.device and end & 0xFF == 0xFF and end != processor.ram_end:
+            raise LedtwinError(
+                f"{name} was built for a processor whose RAM ends at 0x{end:04X}; {ours}, "
+                f"whose RAM ends at 0x{processor.ram_end:04X}"
+            )
         memories = [("flash", 0, processor.flash), ("EEPROM", _EEPROM, processor.eeprom)]
         for address, data in image.segments:
+            if address >= _NO_MEMORY:
+                raise LedtwinError(
+                    f"{name} has data at 0x{address:X}, where the {self._name} has no memory"
+                )
             memory, base, size = memories[address >= _EEPROM]
             if address < _FUSES and (excess := address + len(data) - base - size) > 0:
                 raise LedtwinError(
                     f"{name} is {counted(excess, 'byte')} too large for the {self._name}'s {memory}"
                 )
 
+    def unjudged(self, image: Image) -> list[str]:
+        """List the faults that would go unnoticed, for lack of avr-libc's start-up code."""
+        found = find_landmarks(image)
+        faults = []
+        if found.exit is None and found.abort is None:
+            faults.append("a failed assert")
+        if found.globals_end is None:
+            faults.append("a stack that grows into the globals")
+        return faults
+
     def engine(self, image: Image) -> NodeEngine:
-        processor = self._processor
+        processor, found = self._processor, find_landmarks(image)
+        detours = {at for name, at in image.functions if name.startswith(_DETOURS)}
         return NodeEngine(
             ENGINE,
             {
@@ -121,7 +136,10 @@ class Board:
                 "ramEnd": processor.ram_end,
                 "flash": _memory(image, 0, processor.flash),
                 "eeprom": _memory(image, _EEPROM, processor.eeprom),
-                "functions": image.functions,
+                "functions": [at for _, at in image.functions if at not in detours],
+                "exit": found.exit,
+                "abort": found.abort,
+                "globalsEnd": found.globals_end or 0,
             },
         )
 

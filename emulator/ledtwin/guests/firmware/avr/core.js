@@ -2,6 +2,7 @@
 
 const { avrInstruction, avrInterrupt } = require("./avr8js.js");
 const { KINDS, jumpTarget } = require("./instructions.js");
+const { Stack } = require("./stack.js");
 
 const SREG = 0x5f;
 const [ZERO, OVERFLOW, SIGN, INTERRUPTS] = [0x02, 0x08, 0x10, 0x80];
@@ -19,13 +20,13 @@ class Core {
     this.kinds = kinds;
     this.stopAt = 0; // in cycles
     this.pc = 0; // of the instruction in hand
-    this.frames = []; // calls and interrupts under way, outermost first
+    this.calls = new Stack(mcu);
     this.write = null; // to a peripheral, which takes it in the instruction's last cycle
   }
 
   // Byte addresses, innermost first.
   get stack() {
-    return [this.pc, ...this.frames.map((frame) => frame.pc).reverse()].map((pc) => pc * 2);
+    return this.calls.addresses(this.pc);
   }
 
   get interruptDue() {
@@ -72,30 +73,39 @@ class Core {
   }
 
   special(kind, pc) {
-    const { cpu, mcu } = this;
+    const { calls, cpu, mcu, pc: from } = this;
     const { data } = cpu;
     if (kind === KINDS.ERASED || kind === undefined) {
       mcu.fail("crashed: it ran into flash that holds no code");
     }
     if (kind === KINDS.ENTRY && cpu.cycles) {
       mcu.noteRestart("a jump to address 0");
-      this.frames = [];
+      calls.frames = [];
     }
     this.pc = pc;
+    if (kind === KINDS.ABORT) mcu.endings.abort();
     if (kind > KINDS.ERASED) mcu.fail(REFUSALS[kind]);
     avrInstruction(cpu);
     switch (kind) {
+      case KINDS.PUSH:
+        calls.grown();
+        break;
       case KINDS.CALL:
-        this.enter(pc, null);
+        calls.enter(pc, from, null);
         break;
       case KINDS.TAIL_CALL:
-        if (!this.frames.some((frame) => frame.pc === pc && frame.sp === cpu.SP)) {
-          this.frames.push({ pc, sp: cpu.SP, vector: null, began: 0 });
-        }
+        calls.replace(pc, from);
         break;
       case KINDS.RET:
       case KINDS.RETI:
-        this.leave();
+        if (cpu.pc22Bits) this.mendReturn();
+        calls.leave();
+        break;
+      case KINDS.SPIN:
+        if (!(data[SREG] & INTERRUPTS)) mcu.endings.spin();
+        break;
+      case KINDS.EXIT:
+        mcu.endings.exit();
         break;
       case KINDS.CBI:
         cpu.cycles++;
@@ -113,24 +123,10 @@ class Core {
     }
   }
 
-  enter(pc, vector) {
-    const { frames, mcu } = this;
-    const sp = this.cpu.SP;
-    if (sp < mcu.model.ramStart - 1) mcu.fail("crashed: its stack overflowed");
-    if (sp >= this.cpu.data.length) mcu.fail("crashed: its stack pointer left RAM");
-    while (frames.length && frames[frames.length - 1].sp <= sp) frames.pop(); // after longjmp
-    frames.push({ pc, sp, vector, began: vector ? mcu.now : 0 });
-  }
-
-  leave() {
-    const { cpu, frames, mcu } = this;
-    const { data, SP: sp } = cpu;
-    // avr8js loses the top byte of a return to a multiple of 128 KiB.
-    if (cpu.pc22Bits) cpu.pc = (data[sp - 2] << 16) | (data[sp - 1] << 8) | data[sp];
-    while (frames.length && frames[frames.length - 1].sp < sp) {
-      const { vector, began } = frames.pop();
-      if (vector) mcu.link.emit(mcu.now, "interrupt", vector, mcu.now - began);
-    }
+  // avr8js loses the top byte of a return to a multiple of 128 KiB.
+  mendReturn() {
+    const { data, SP: sp } = this.cpu;
+    this.cpu.pc = (data[sp - 2] << 16) | (data[sp - 1] << 8) | data[sp];
   }
 
   interrupt() {
@@ -143,7 +139,7 @@ class Core {
     const { pc, cycles } = cpu;
     avrInterrupt(cpu, source.address);
     cpu.cycles = cycles;
-    this.enter(pc, vector);
+    this.calls.enter(pc, this.pc, vector);
     if (!source.constant) cpu.clearInterrupt(source);
     source.onServed?.();
     cpu.cycles += this.responseCycles; // avr8js counts 2

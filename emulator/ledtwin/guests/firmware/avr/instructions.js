@@ -11,16 +11,22 @@ const KINDS = {
   FMULSU: 7,
   SLEEP: 8,
   ENTRY: 9, // address 0
+  PUSH: 10,
+  SPIN: 11, // a jump to itself
+  EXIT: 12, // the first instruction of `exit`
   // These are not run.
-  ERASED: 10,
-  ILLEGAL: 11,
-  SPM: 12,
-  HALF_CARRY: 13,
+  ABORT: 13, // the first instruction of `abort`
+  ERASED: 14,
+  ILLEGAL: 15,
+  SPM: 16,
+  HALF_CARRY: 17,
 };
 
 // A mask, the bits under it, and the kind. The first that fits counts.
 const PATTERNS = [
-  [0xffff, 0xd000, KINDS.PLAIN], // RCALL to the next word only makes room on the stack
+  [0xffff, 0xd000, KINDS.PUSH], // RCALL to the next word only makes room on the stack
+  [0xfe0f, 0x920f, KINDS.PUSH],
+  [0xffff, 0xcfff, KINDS.SPIN],
   [0xf000, 0xd000, KINDS.CALL],
   [0xfe0e, 0x940e, KINDS.CALL],
   [0xffef, 0x9509, KINDS.CALL],
@@ -55,17 +61,33 @@ function jumpTarget(flash, pc) {
   return null;
 }
 
-// `functions` are the byte addresses at which functions begin.
-function classify(flash, functions) {
+// Where the conditional branch at `pc` goes, or null for another instruction.
+function branchTarget(flash, pc) {
+  const word = flash[pc];
+  return (word & 0xf800) === 0xf000 ? pc + 1 + ((word << 22) >> 25) : null;
+}
+
+// `functions` are the byte addresses at which functions begin. `exit` and `abort` may be null.
+function classify(flash, { functions, exit, abort }) {
   const entries = new Set(functions.map((address) => address / 2));
   const kinds = new Uint8Array(flash.length).fill(KINDS.ERASED);
+  let entry = null; // a jump back to the start of the same function is only a loop
   flash.forEach((word, pc) => {
     if (word === 0xffff) return;
+    if (entries.has(pc)) entry = pc;
     const found = PATTERNS.find(([mask, bits]) => (word & mask) === bits);
-    kinds[pc] = entries.has(jumpTarget(flash, pc)) ? KINDS.TAIL_CALL : (found?.[2] ?? KINDS.PLAIN);
+    const target = jumpTarget(flash, pc);
+    const leaves = target !== entry && entries.has(target);
+    kinds[pc] = leaves ? KINDS.TAIL_CALL : (found?.[2] ?? KINDS.PLAIN);
   });
+  // RCALL to the next word is a true call where a function begins there.
+  for (const address of [...functions, exit, abort]) {
+    if (flash[address / 2 - 1] === 0xd000) kinds[address / 2 - 1] = KINDS.CALL;
+  }
+  if (exit !== null && kinds[exit / 2] === KINDS.PLAIN) kinds[exit / 2] = KINDS.EXIT;
+  if (abort !== null) kinds[abort / 2] = KINDS.ABORT;
   kinds[0] = KINDS.ENTRY;
   return kinds;
 }
 
-module.exports = { KINDS, classify, jumpTarget };
+module.exports = { KINDS, branchTarget, classify, jumpTarget };

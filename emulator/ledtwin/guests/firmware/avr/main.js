@@ -12,7 +12,7 @@ const link = new Link();
 const { setup } = link;
 
 const flash = new Uint16Array(new Uint8Array(Buffer.from(setup.flash, "base64")).buffer);
-const kinds = classify(flash, setup.functions);
+const kinds = classify(flash, setup);
 const eeprom = new EEPROMMemoryBackend(0);
 eeprom.memory = Buffer.from(setup.eeprom, "base64");
 const board = { link, model: MODELS[setup.processor], flash, kinds, eeprom };

@@ -2,6 +2,7 @@
 
 const { CPU } = require("./avr8js.js");
 const { Core } = require("./core.js");
+const { Endings } = require("./endings.js");
 const { addOthers } = require("./others.js");
 const { Ports } = require("./ports.js");
 const { Timer } = require("./timer.js");
@@ -33,6 +34,7 @@ class Mcu {
     this.cpu = new CPU(flash, link.setup.ramEnd + 1 - 0x100);
     this.data = this.cpu.data;
     this.core = new Core(this, kinds);
+    this.endings = new Endings(this);
     this.sleeping = null;
     this.wakeAt = null; // the cycle, once an interrupt has come
     this.inReset = false;
@@ -148,6 +150,7 @@ class Mcu {
     this.sleeping =
       SLEEP_MODES[mode] ?? this.refuse(mode === 1 ? "SLEEP_MODE_ADC" : "a reserved sleep mode");
     this.gateClocks();
+    this.endings.sleep();
     this.pause();
   }
 

@@ -1,0 +1,138 @@
+// Follows the firmware's stack: the calls under way, switches between tasks, and its depth.
+
+const { jumpTarget } = require("./instructions.js");
+
+const [Z, SPL, SPH] = [30, 0x5d, 0x5e];
+const [LOW_HALF, HIGH_HALF, BOTH_HALVES] = [1, 2, 3];
+const INTERRUPTED = -1; // in a list of addresses, this parts a handler from what it interrupted
+const LONGEST_PROLOGUE = 12; // words from reading the stack pointer to writing it
+
+// Says whether an instruction is SUB, SUBI, SBIW or DEC.
+function subtracts(word) {
+  return word >> 10 === 6 || word >> 12 === 5 || word >> 8 === 0x97 || (word & 0xfe0f) === 0x940a;
+}
+
+// Says whether the write to the stack pointer at `pc` makes room for local variables. A compiler
+// reads the pointer, subtracts and writes it back, whereas a scheduler loads another from memory.
+function makesRoom(flash, pc) {
+  let subtracted = false;
+  for (let at = pc - 1; at >= pc - LONGEST_PROLOGUE; at--) {
+    const word = flash[at];
+    if ((word & 0xfe0f) === 0xb60d) return subtracted; // IN from SPL
+    const loads = (word & 0xd200) === 0x8000 || (word & 0xfe00) === 0x9000; // LDD; LD, LDS, POP
+    if (loads || word === 0x9508 || jumpTarget(flash, at) !== null) return false;
+    subtracted ||= subtracts(word);
+  }
+  return false;
+}
+
+// Says whether `pc` is in the prologue that all functions share under -mcall-prologues. A function
+// jumps to it, and it pushes, sets the stack pointer, and jumps back to the address in Z.
+function inSharedPrologue(flash, pc) {
+  let at = pc;
+  while ((flash[at] & 0xfe0f) === 0x920f) at++; // PUSH
+  if (flash[at] === 0xb7cd) at += 8; // from IN r28, SPL
+  return flash[at] === 0xbfcd && (flash[at + 1] & 0xffef) === 0x9409; // OUT SPL, r28; IJMP
+}
+
+class Stack {
+  constructor(mcu) {
+    this.mcu = mcu;
+    this.cpu = mcu.cpu;
+    this.frames = []; // calls and interrupts under way, outermost first
+    this.parked = new Map(); // the frames of tasks that are not running, by their stack pointers
+    this.globalsEnd = mcu.link.setup.globalsEnd; // 0 if it is not known, or has been reported
+    this.floor = this.globalsEnd - 1; // the lowest that the pointer may go on the present stack
+    this.written = 0; // the halves of the pointer that have their new value
+    this.before = 0; // its value before the first of those
+    for (const [register, half] of [
+      [SPL, LOW_HALF],
+      [SPH, HIGH_HALF],
+    ]) {
+      mcu.onWrite(register, (value) => this.write(register, half, value));
+    }
+  }
+
+  // Returns byte addresses, innermost first. `pc` is the instruction in hand.
+  addresses(pc) {
+    const addresses = [pc * 2];
+    for (let index = this.frames.length - 1; index >= 0; index--) {
+      const frame = this.frames[index];
+      if (frame.vector) addresses.push(INTERRUPTED);
+      addresses.push(frame.pc * 2);
+    }
+    return addresses;
+  }
+
+  // A call at `pc` or an interrupt has pushed its return address. `from` ran just before.
+  enter(pc, from, vector) {
+    const { frames, mcu } = this;
+    const sp = this.cpu.SP;
+    if (sp < mcu.model.ramStart - 1) mcu.fail("crashed: its stack overflowed");
+    if (sp >= this.cpu.data.length) mcu.fail("crashed: its stack pointer left RAM");
+    while (frames.length && frames[frames.length - 1].sp <= sp) frames.pop();
+    this.grown();
+    frames.push({ pc, from, sp, vector, began: vector ? mcu.now : 0, mark: this.wordAbove(sp) });
+  }
+
+  // The jump at `pc` goes to another function, which will return in place of this one.
+  replace(pc, from) {
+    const sp = this.cpu.SP;
+    if (this.frames.some((frame) => frame.pc === pc && frame.sp === sp)) return;
+    this.frames.push({ pc, from, sp, vector: null, began: 0, mark: this.wordAbove(sp) });
+  }
+
+  // A return has popped its address.
+  leave() {
+    const { frames, mcu } = this;
+    const sp = this.cpu.SP;
+    while (frames.length && frames[frames.length - 1].sp < sp) {
+      const { vector, began, from } = frames.pop();
+      if (vector) {
+        mcu.link.emit(mcu.now, "interrupt", vector, mcu.now - began);
+        mcu.core.pc = from;
+      }
+    }
+  }
+
+  // The pointer addresses the first free byte, so it may rest on the last byte of the globals.
+  grown() {
+    if (this.written) this.moved(); // the firmware wrote only one half
+    const sp = this.cpu.SP;
+    if (sp >= this.floor) return;
+    const { link, core, now } = this.mcu;
+    const { progMem, dataView } = this.cpu;
+    const pc = inSharedPrologue(progMem, core.pc) ? dataView.getUint16(Z, true) - 1 : core.pc;
+    link.emit(now, "overflow", sp + 1, this.globalsEnd, this.addresses(pc));
+    [this.globalsEnd, this.floor] = [0, -1];
+  }
+
+  wordAbove(sp) {
+    const { data } = this.cpu;
+    return (data[sp + 1] << 8) | data[sp + 2];
+  }
+
+  write(register, half, value) {
+    if (!this.written) this.before = this.cpu.SP;
+    this.cpu.data[register] = value;
+    this.written |= half;
+    if (this.written === BOTH_HALVES) this.moved();
+  }
+
+  moved() {
+    const { before, frames, cpu } = this;
+    const sp = cpu.SP;
+    this.written = 0;
+    if (sp < before && makesRoom(cpu.progMem, this.mcu.core.pc)) return this.grown();
+    // A task's stack may be a global array, and then nothing tells where it ends.
+    this.floor = sp > this.globalsEnd ? this.globalsEnd - 1 : -1;
+    if (sp === before || (sp > before && sp <= frames.at(-1)?.sp)) return; // locals were freed
+    const resumed = this.parked.get(sp);
+    this.parked.delete(sp);
+    this.parked.set(before, frames);
+    if (resumed?.every((frame) => frame.mark === this.wordAbove(frame.sp))) this.frames = resumed;
+    else this.frames = sp > before ? frames.filter((frame) => frame.sp >= sp) : []; // as in longjmp
+  }
+}
+
+module.exports = { Stack };
