@@ -26,6 +26,7 @@ UNUSED_FAULT = "unused-fault"
 REAL_SLEEP = "real-sleep"
 REAL_TIME = "real-time"
 LOST_EDGES = "lost-edges"
+STACK_OVERFLOW = "stack-overflow"
 SUPPLY = "VIN"
 TOTAL_CURRENT = "IOUT(MAX)"
 OUTPUT = "VOUT"
@@ -45,6 +46,7 @@ def _rules() -> dict[str, Severity]:
         *(NO_LED, SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, LDO_HEADROOM, UNUSED_PIN),
         *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
         UNACKNOWLEDGED,
+        STACK_OVERFLOW,
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]
