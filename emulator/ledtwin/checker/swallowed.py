@@ -63,6 +63,7 @@ def _asks(frame: FrameType, line: int) -> bool:
     if tree is None:  # with no source, all that we have is the names that the function uses
         return not {ViolationError.__name__, *_ASKING_NAMES}.isdisjoint(frame.f_code.co_names)
     for block in reversed(list(_blocks_around(tree, line, frame.f_code.co_firstlineno))):
+        verdicts: Iterator[bool | None]
         if isinstance(block, ast.With | ast.AsyncWith):
             verdicts = (_manager_asks(it.context_expr, frame) for it in reversed(block.items))
         else:
