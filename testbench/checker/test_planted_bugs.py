@@ -80,7 +80,8 @@ BUGS = {
     "sc657: holds of 500 µs": (sempulse(1, 18, 0, 1, hold=500 * US), {"tHOLDA", "tHOLDD"}),
     "sc657: no wait after the enable": (sempulse(0, 1, wait=100 * US), {"tSU"}),
     "sc657: a 7 ms sleep for each hold": (sempulse(1, 18, hold=7 * MS), {"tHOLDA"}),
-    "sc657: an 8 ms shutdown": (pulses("SPIF", (1, 2 * MS), (0, 8 * MS), (1, 20 * MS)), {"tSD"}),
+    "sc657: an 8 ms shutdown, which the chip takes for an address":
+        (pulses("SPIF", (1, 2 * MS), (0, 8 * MS), (1, 20 * MS)), {"tSD", "tHOLDA"}),
     "sc657: mA written as the code": (sempulse(1, 2, 0, 1), {"reserved-code"}),
     "cat3614: pulses of 200 ns": (ezdim(12, low=200e-9), {"T_LO"}),
     "cat3614: highs of 200 ns": (ezdim(12, high=200e-9), {"T_HI"}),
