@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from smbus2 import SMBus
 
-from ledtwin import LedtwinError, Program, VirtualLinux
+from ledtwin import Bench, LedtwinError, Program, VirtualLinux
 from ledtwin.guests.linux import blocking, processes
 from testbench.support import need
 
@@ -285,3 +285,13 @@ def test_the_system_calls_numbers_are_the_kernels(column, header):
     listed = dict(re.findall(r"#define __NR(?:3264)?_(\w+)\s+(\d+)", path.read_text()))
     theirs = {name: int(listed[name]) if name in listed else None for name in blocking.NUMBERS}
     assert {name: both[column] for name, both in blocking.NUMBERS.items()} == theirs
+
+
+@pytest.mark.timeout(120)
+def test_ledtwins_own_children_keep_real_time_inside_a_block(bench):
+    with VirtualLinux(bench), Bench("sc656") as second:  # which starts a simulator
+        second.host.sleep(1)
+        exec("run(['sleep', '0.01'])", {"__name__": "ledtwin.tool", "run": subprocess.run})
+        assert bench.host.now() == pytest.approx(0.02, abs=1e-5)
+        time.sleep(100)
+    assert rules(bench) == []

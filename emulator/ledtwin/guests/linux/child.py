@@ -18,8 +18,6 @@ from typing import Any, NamedTuple, Self
 from ledtwin.errors import LedtwinError
 from ledtwin.guests.linux import keeper
 
-KEEPERS: set[int] = set()  # of the programs that are running, each of which has its own server
-
 
 class NotStartedError(LedtwinError):
     """The program could not be started. `status` is what a shell would exit with."""
@@ -105,8 +103,6 @@ class Child:
                     if signal.getsignal(number) != signal.SIG_IGN:
                         stack.callback(signal.signal, number, signal.signal(number, self._pass_on))
                 self.keeper = self._keeper.pid
-                KEEPERS.add(self.keeper)
-                stack.callback(KEEPERS.discard, self.keeper)
                 stack.callback(self._keeper.wait)
                 stack.callback(self._kill)
             finally:

@@ -23,7 +23,6 @@ from ledtwin.bench.intercept import Interceptor
 from ledtwin.errors import LedtwinError
 from ledtwin.guests.linux import blocking, processes, whose
 from ledtwin.guests.linux.blocking import Ender, Wait
-from ledtwin.guests.linux.child import KEEPERS
 from ledtwin.guests.linux.connection import LONGEST_STOP, STOPPED
 from ledtwin.guests.linux.devices.file import error
 from ledtwin.guests.linux.family import Family
@@ -33,6 +32,7 @@ from ledtwin.guests.linux.server import LONGEST_COMPUTING, Server
 from ledtwin.sim.engine import LONGEST_RUN
 
 _LONGEST_REAL_SLEEP = 0.25
+_STRANGERS_CHECKED = 0.25  # this often, in real seconds
 _NOT_NOW = -(2**63) + 1
 _SET_SUBREAPER, _GET_SUBREAPER = 36, 37
 
@@ -116,16 +116,6 @@ def _stack_as_text() -> bytes:
     return os.fsencode("".join(f"guest\t{file}\t{line}\n" for file, line in places))
 
 
-class _Strangers:
-    """The children of this process that are not the guest's."""
-
-    def __init__(self) -> None:
-        self._earlier = {task.process for task in processes.tasks(os.getpid())}
-
-    def __contains__(self, pid: object) -> bool:
-        return pid in self._earlier or pid in KEEPERS
-
-
 class InProcess:
     """The server's `Subject`, and what the C library asks."""
 
@@ -142,11 +132,16 @@ class InProcess:
         self._failure: BaseException | None = None  # the helper's, until the test is given it
         self.server = Server(machine)
         self.descriptors: list[int] = []
-        self.family = Family(os.getpid(), blocking.inodes_of(range(3)), _Strangers())
+        me, tasks = os.getpid(), processes.tasks(os.getpid())
+        # The children that are not the guest's, each with its start time.
+        self._strangers: dict[int, bytes] = {}
+        self._checked_strangers = time.monotonic()
+        for child in {task.process for task in tasks} - {me}:
+            self._add_stranger(child)
+        self.family = Family(me, blocking.inodes_of(range(3)), self._strangers)
         self._tests_thread = threading.get_native_id()
         # A thread that is older than the block may wait for what it likes, until it joins in.
-        me = os.getpid()
-        self._older = {it.thread for it in processes.tasks(me) if it.process == me}
+        self._older = {task.thread for task in tasks if task.process == me}
         self._older.remove(self._tests_thread)
 
     @contextmanager
@@ -155,6 +150,7 @@ class InProcess:
         with ExitStack() as stack:
             stack.callback(self._raise_failure)
             stack.enter_context(_adopting_orphans())
+            stack.enter_context(whose.tools_children_kept_off(self._add_stranger))
             vars(sys)["ledtwin_stack"] = _stack_as_text
             stack.callback(vars(sys).pop, "ledtwin_stack")
             self._bell = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)  # it wakes the helper
@@ -196,10 +192,22 @@ class InProcess:
 
     # The server's side
 
+    def _add_stranger(self, pid: int) -> None:
+        self._strangers[pid] = processes.start_time(pid)
+
+    def _forget_ended_strangers(self) -> None:
+        """Do this long before the kernel can give one's number to a process of the guest's."""
+        if time.monotonic() - self._checked_strangers > _STRANGERS_CHECKED:
+            self._checked_strangers = time.monotonic()
+            for pid, started in list(self._strangers.items()):
+                if processes.start_time(pid) != started:
+                    del self._strangers[pid]
+
     def _own_threads(self) -> set[int]:
         return {threading.get_native_id(), self._helper.native_id or 0}
 
     def at_rest(self, asking: Iterable[int]) -> dict[int, Wait] | None:
+        self._forget_ended_strangers()
         self._older -= {alarm.thread for alarm in self.server.alarms.pending.values()}
         waits = self.family.at_rest(self._own_threads().union(asking))
         if not waits:

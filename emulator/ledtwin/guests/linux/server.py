@@ -31,6 +31,7 @@ from ledtwin.sim.trace import Changes, Event
 LONGEST_COMPUTING = 5.0  # processor seconds, after which a program is taken never to block
 _FIRST_STRIDE = 50_000_000  # ns
 _SLOW_STRIDE = 0.02  # real seconds
+_LONGEST_QUEUE = 0.02  # real seconds for which turns that take no time may delay a spinning program
 
 
 class Subject(Protocol):
@@ -52,7 +53,7 @@ class Subject(Protocol):
 
 
 class Server:
-    """A `Guest`."""
+    """The `Guest` that stands for one program in the scheduler."""
 
     pauses = False
 
@@ -240,7 +241,7 @@ class Server:
         if self._spins and not coming and not subject.limit_is_an_alarm:
             may_jump = False
         # A thread that asks for turns without end must not keep the others from their deadlines.
-        is_stuck = self._spins and may_jump and self.stall.real > _SLOW_STRIDE
+        is_stuck = self._spins and may_jump and self.stall.real > _LONGEST_QUEUE
         due = first if first and (first[1].deadline or 0) <= now and not is_stuck else None
         if doubt and (due or may_jump):
             self._warn(doubt)
@@ -255,12 +256,8 @@ class Server:
         if what in self._warned:
             return
         self._warned.add(what)
-        now, message = (
-            self.program_time,
-            f"The program {what}. So real time decides what happens when, "
-            "and this run may not repeat.",
-        )
-        chip = next(iter(self._core.board.chips))
+        message = f"The program {what}. That lets real time in, so this run may not repeat."
+        now, chip = self.program_time, next(iter(self._core.board.chips))
         fault = Fault(REAL_TIME, now, now, now, message)
         self._core.checker.ledger.add(fault, chip, what, lambda: None, None)
 

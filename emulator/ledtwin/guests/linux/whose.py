@@ -3,11 +3,15 @@
 Tools keep real time, with whatever they call in the standard library.
 """
 
+import inspect
+import os
+import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from types import FrameType
+from typing import Any
 
 from ledtwin.checker.callers import Source, owner, owner_of, python_caller
 
@@ -15,7 +19,8 @@ from ledtwin.checker.callers import Source, owner, owner_of, python_caller
 def is_guests(frame: FrameType | None, thread: threading.Thread | None = None) -> bool:
     """Say whether a stack is the guest's, by its innermost code outside the standard library."""
     while frame is not None:
-        if (found := owner_of(frame)) != "python":
+        # The wrappers below only pass on their callers' calls.
+        if frame.f_globals is not globals() and (found := owner_of(frame)) != "python":
             return found == "guest"
         frame = frame.f_back
     # A Timer thread belongs to whoever wrote its callback. pytest-timeout has one.
@@ -49,3 +54,29 @@ def threads_traced() -> Iterator[None]:
         yield
     finally:
         threading.Thread.start = usual  # type: ignore[method-assign]
+
+
+@contextmanager
+def tools_children_kept_off(started: Callable[[int], None]) -> Iterator[None]:
+    """In this block, a process that a tool starts, such as a simulator, stays off the machine.
+
+    `started` is given its number.
+    """
+    usual = subprocess.Popen.__init__
+
+    @wraps(usual)
+    def start(child: "subprocess.Popen[Any]", *arguments: Any, **options: Any) -> None:
+        frame = inspect.currentframe()
+        if is_guests(frame and frame.f_back):
+            usual(child, *arguments, **options)
+            return
+        environment = dict(os.environ if options.get("env") is None else options["env"])
+        environment.pop("LEDTWIN_RUN", None)
+        usual(child, *arguments, **{**options, "env": environment})
+        started(child.pid)
+
+    subprocess.Popen.__init__ = start  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        subprocess.Popen.__init__ = usual  # type: ignore[method-assign]
