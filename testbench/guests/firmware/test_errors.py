@@ -53,6 +53,7 @@ def test_a_file_that_is_no_whole_image_is_refused(bench, image, tmp_path):
         (records.rpartition(b":")[0], "is damaged: it has no end-of-file record"),
         (b":020000040800F2\n:020000000000FE\n:00000001FF\n", "has no code at address 0"),
         (b":02800000FFCFB0\n" + records, "is 2 bytes too large for the uno's flash"),
+        (record(0x8000, 0, b"1") + record(0x8009, 0, b"1") + records, "is 10 bytes too large"),
         (
             records.replace(END, record(0, 4, b"\x08\0") + record(0, 0, b"\0") + END),
             "has data at 0x8000000, where the uno has no memory",

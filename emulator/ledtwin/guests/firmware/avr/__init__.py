@@ -104,7 +104,7 @@ class Board:
                 f"whose RAM ends at 0x{processor.ram_end:04X}"
             )
         memories = [("flash", 0, processor.flash), ("EEPROM", _EEPROM, processor.eeprom)]
-        for address, data in image.segments:
+        for address, data in sorted(image.segments, reverse=True):  # the worst first
             if address >= _NO_MEMORY:
                 raise LedtwinError(
                     f"{name} has data at 0x{address:X}, where the {self._name} has no memory"
