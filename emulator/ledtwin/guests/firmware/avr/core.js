@@ -34,16 +34,17 @@ class Core {
   }
 
   execute() {
-    const { cpu, kinds } = this;
+    const { calls, cpu, kinds } = this;
     const { data } = cpu;
     while (cpu.cycles < this.stopAt) {
       const { pc } = cpu;
       const kind = kinds[pc];
       // One more instruction runs after interrupts are enabled, and after RETI.
       const interruptible = data[SREG] & INTERRUPTS && kind !== KINDS.RETI;
-      if (kind === KINDS.PLAIN) {
+      if (kind === KINDS.PLAIN || kind === KINDS.PUSH) {
         this.pc = pc;
         avrInstruction(cpu);
+        if (kind === KINDS.PUSH) calls.grown();
       } else this.special(kind, pc);
       if (cpu.nextClockEvent !== null && cpu.nextClockEvent.cycles <= cpu.cycles) this.catchUp();
       if (this.write !== null) this.finishWrite();
@@ -87,9 +88,6 @@ class Core {
     if (kind > KINDS.ERASED) mcu.fail(REFUSALS[kind]);
     avrInstruction(cpu);
     switch (kind) {
-      case KINDS.PUSH:
-        calls.grown();
-        break;
       case KINDS.CALL:
         calls.enter(pc, from, null);
         break;

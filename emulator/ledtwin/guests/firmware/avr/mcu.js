@@ -5,6 +5,7 @@ const { Core } = require("./core.js");
 const { Endings } = require("./endings.js");
 const { addOthers } = require("./others.js");
 const { Ports } = require("./ports.js");
+const { SPL, SPH } = require("./stack.js");
 const { Timer } = require("./timer.js");
 const { Twi } = require("./twi.js");
 const { Usart } = require("./usart.js");
@@ -125,7 +126,8 @@ class Mcu {
       if (address >= data.length) {
         this.fail(`crashed: it wrote to 0x${address.toString(16).toUpperCase()}, outside RAM`);
       }
-      if (address < ramStart && (cpu.writeHooks[address] || this.followers[address])) {
+      if (address === SPL || address === SPH) core.calls.write(address, value);
+      else if (address < ramStart && (cpu.writeHooks[address] || this.followers[address])) {
         core.write = [address, value, mask];
       } else data[address] = value;
     };

@@ -45,12 +45,7 @@ class Stack {
     this.floor = this.globalsEnd - 1; // the lowest that the pointer may go on the present stack
     this.written = 0; // the halves of the pointer that have their new value
     this.before = 0; // its value before the first of those
-    for (const [register, half] of [
-      [SPL, LOW_HALF],
-      [SPH, HIGH_HALF],
-    ]) {
-      mcu.onWrite(register, (value) => this.write(register, half, value));
-    }
+    this.roomAt = new Int8Array(this.cpu.progMem.length).fill(-1); // what `makesRoom` has said
   }
 
   // Returns byte addresses, innermost first. `pc` is the instruction in hand.
@@ -98,10 +93,12 @@ class Stack {
   // The pointer addresses the first free byte, so it may rest on the last byte of the globals.
   grown() {
     if (this.written) this.moved(); // the firmware wrote only one half
-    const sp = this.cpu.SP;
-    if (sp >= this.floor) return;
+    if (this.cpu.SP < this.floor) this.overflow();
+  }
+
+  overflow() {
     const { link, core, now } = this.mcu;
-    const { progMem, dataView } = this.cpu;
+    const { progMem, dataView, SP: sp } = this.cpu;
     const pc = inSharedPrologue(progMem, core.pc) ? dataView.getUint16(Z, true) - 1 : core.pc;
     link.emit(now, "overflow", sp + 1, this.globalsEnd, this.addresses(pc));
     [this.globalsEnd, this.floor] = [0, -1];
@@ -112,10 +109,11 @@ class Stack {
     return (data[sp + 1] << 8) | data[sp + 2];
   }
 
-  write(register, half, value) {
+  // The firmware writes to SPL or SPH.
+  write(register, value) {
     if (!this.written) this.before = this.cpu.SP;
     this.cpu.data[register] = value;
-    this.written |= half;
+    this.written |= register === SPL ? LOW_HALF : HIGH_HALF;
     if (this.written === BOTH_HALVES) this.moved();
   }
 
@@ -123,16 +121,24 @@ class Stack {
     const { before, frames, cpu } = this;
     const sp = cpu.SP;
     this.written = 0;
-    if (sp < before && makesRoom(cpu.progMem, this.mcu.core.pc)) return this.grown();
+    const { pc } = this.mcu.core;
+    if (this.roomAt[pc] < 0) this.roomAt[pc] = makesRoom(cpu.progMem, pc);
+    if (sp < before && this.roomAt[pc]) return this.grown();
     // A task's stack may be a global array, and then nothing tells where it ends.
     this.floor = sp > this.globalsEnd ? this.globalsEnd - 1 : -1;
     if (sp === before || (sp > before && sp <= frames.at(-1)?.sp)) return; // locals were freed
+    this.change(before, sp);
+  }
+
+  // Another task runs, or `longjmp` has left some calls.
+  change(before, sp) {
+    const { frames } = this;
     const resumed = this.parked.get(sp);
     this.parked.delete(sp);
     this.parked.set(before, frames);
     if (resumed?.every((frame) => frame.mark === this.wordAbove(frame.sp))) this.frames = resumed;
-    else this.frames = sp > before ? frames.filter((frame) => frame.sp >= sp) : []; // as in longjmp
+    else this.frames = sp > before ? frames.filter((frame) => frame.sp >= sp) : [];
   }
 }
 
-module.exports = { Stack };
+module.exports = { Stack, SPL, SPH };
