@@ -56,8 +56,8 @@ def test_callers_are_listed_whether_or_not_they_were_inlined(chains, inner, oute
 def test_a_loop_at_the_start_of_a_function_is_not_its_caller(chains):
     text = f"""{APART} void blink(void) {{
         for (;;) {{
-            DDRB ^= 1; // blink
-            cycles(5000);
+            DDRB |= 1; DDRB &= ~1; // blink
+            asm volatile(".rept 500\\n nop\\n .endr");
         }}
     }}
     int main(void) {{

@@ -1,6 +1,7 @@
 """Firmware that ends: a failed assert is a crash, and a deliberate halt or sleep is not."""
 
 import re
+import subprocess
 
 import pytest
 
@@ -44,8 +45,11 @@ def test_the_assert_that_failed_is_named(bench, compiled, tmp_path, failing, opt
     [("", "atmega328p", "uno"), ("-mrelax", "atmega328p", "uno"), ("", "atmega2560", "mega2560")],
 )
 def test_an_assert_is_a_crash_in_a_hex_file_too(bench, compiled, options, processor, board):
-    path = as_hex(compiled(ASSERTS, f"-Os {options} -DFAILING=2", processor))
-    assert re.search(rf"{CRASHED}\. .* at 0x[0-9A-F]{{4}}\.$", failure(bench, path, board))
+    elf = compiled(ASSERTS, f"-Os {options} -DFAILING=2", processor)
+    message = failure(bench, as_hex(elf), board)
+    address = re.search(rf"{CRASHED}\. .* at (0x[0-9A-F]{{4}})\.$", message)[1]
+    place = subprocess.check_output(["avr-addr2line", "-e", elf, address], text=True).split()[0]
+    assert place.endswith(f"main.c:{marked(elf.with_suffix('.c'), 2)}")
 
 
 @pytest.mark.slow

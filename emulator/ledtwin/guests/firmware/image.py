@@ -80,6 +80,7 @@ def _read_hex(path: Path, text: str) -> Image:
 
 def _read_elf(data: bytes) -> Image:
     from elftools.elf.elffile import ELFFile
+    from elftools.elf.sections import SymbolTableSection
 
     elf = ELFFile(io.BytesIO(data))
     if (machine := str(elf["e_machine"])) != "EM_AVR":
@@ -97,7 +98,8 @@ def _read_elf(data: bytes) -> Image:
     device = note and re.search(rb"\0([a-z][a-z0-9]{3,})\0", note.data())
     functions = tuple(
         (symbol.name, symbol["st_value"])
-        for table in elf.iter_sections("SHT_SYMTAB")
+        for table in elf.iter_sections()
+        if isinstance(table, SymbolTableSection)
         for symbol in table.iter_symbols()
         if symbol["st_info"]["type"] == "STT_FUNC"
     )

@@ -25,9 +25,10 @@ class Endings {
   // A compiler gives all of a function's asserts one call, so the way into it names the line.
   abort() {
     const { core, cpu } = this.mcu;
-    const call = core.calls.frames.at(-1);
-    if (call && core.kinds[call.from] === KINDS.PLAIN && waysInto(cpu.progMem, call.pc) > 1) {
-      call.pc = call.from;
+    const call = core.calls.frames.pop();
+    if (call) {
+      const shared = core.kinds[call.from] === KINDS.PLAIN && waysInto(cpu.progMem, call.pc) > 1;
+      core.pc = shared ? call.from : call.pc;
     }
     this.mcu.fail("crashed: it failed an assert or called abort");
   }
@@ -35,10 +36,11 @@ class Endings {
   // What `main` returns is not judged, as a `void main` leaves any value there.
   exit() {
     const { core, cpu } = this.mcu;
-    const called = core.calls.frames.length > 0;
+    const call = core.calls.frames.pop();
     const status = cpu.dataView.getInt16(STATUS, true);
-    if (called && status) this.mcu.fail(`failed: it called exit(${status})`);
-    this.exited = [called ? "called exit(0)" : "returned from main", core.stack];
+    if (call) core.pc = call.pc;
+    if (call && status) this.mcu.fail(`failed: it called exit(${status})`);
+    this.exited = [call ? "called exit(0)" : "returned from main", core.stack];
   }
 
   // It is in a jump to itself, with interrupts off.
