@@ -120,7 +120,8 @@ class Origin(ABC):
         """Sentences on why these edges broke a rule, or nothing."""
 
 
-def _looked_up(found: Source | Origin | None) -> Source | None:
+def looked_up(found: Source | Origin | None) -> Source | None:
+    """Turn an `Origin` into the user's lines."""
     if not isinstance(found, Origin):
         return found
     place = found.place()
@@ -154,7 +155,7 @@ class CallLog:
 
     def running(self) -> Source | None:
         """The call that is running."""
-        return _looked_up(self._caller())
+        return looked_up(self._caller())
 
     def note(self, time: int, moved: int) -> None:
         """The call that is running has moved the lines in `moved`, from `time` on."""
@@ -178,7 +179,7 @@ class CallLog:
 
     def find(self, time: int, mask: int) -> Source | None:
         """The call that last moved one of these lines, up to `time`."""
-        return _looked_up(self._last(time, mask))
+        return looked_up(self._last(time, mask))
 
     def remark(self, fault: Fault, mask: int) -> str:
         found = self._last(fault.cause, mask)

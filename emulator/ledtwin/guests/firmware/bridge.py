@@ -22,12 +22,12 @@ stack is addresses, innermost first, with -1 between a handler and the code that
 
 import warnings
 from collections import deque
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 from ledtwin.bench.core import BenchCore
 from ledtwin.checker.buses.transfers import Transfer
-from ledtwin.checker.callers import Call, Origin
+from ledtwin.checker.callers import Call, Origin, looked_up
 from ledtwin.errors import LedtwinError
 from ledtwin.guests.console import Console
 from ledtwin.guests.firmware.blame import Blame
@@ -205,8 +205,8 @@ class Bridge:
                 self._note_restart(cause, time)
             case "overflow", [lowest, end, stack]:
                 fault = self._blame.overflow(time, lowest, end, stack)
-                origin = self._blame.origin("cpu", tuple(stack))
-                self._core.checker.ledger.add(fault, self._blame.name, None, origin.place, None)
+                source = partial(looked_up, self._blame.origin("cpu", tuple(stack)))
+                self._core.checker.ledger.add(fault, self._blame.name, None, source, None)
             case "ended", [words, stack]:
                 self.ending = self._blame.tell(time, words, stack)
             case "warning", [words, stack]:

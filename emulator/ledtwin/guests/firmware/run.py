@@ -49,3 +49,4 @@ class Run:
                     yield bridge, scheduler
             finally:
                 bridge.stop()
+                self._core.is_left_alone = bool(bridge.ending or bridge.failure)

@@ -206,15 +206,27 @@ class InProcess:
     def _own_threads(self) -> set[int]:
         return {threading.get_native_id(), self._helper.native_id or 0}
 
+    def _threads_here(self) -> set[int]:
+        """Return this process's threads, as they were last listed."""
+        me = os.getpid()
+        return {task.thread for task in self.family.tasks if task.process == me}
+
     def at_rest(self, asking: Iterable[int]) -> dict[int, Wait] | None:
         self._forget_ended_strangers()
         self._older -= {alarm.thread for alarm in self.server.alarms.pending.values()}
-        waits = self.family.at_rest(self._own_threads().union(asking))
+        # The helper shares the interpreter's and the C library's locks with the guest's threads,
+        # so it may be the one that is about to wake them. It is excused only if there are none.
+        own = self._own_threads()
+        was_alone = self._threads_here() <= own
+        excused = own if was_alone else {threading.get_native_id()}
+        waits, ours = self.family.at_rest(excused.union(asking)), self._threads_here()
+        if was_alone and not ours <= own:
+            return None
         if not waits:
             return waits
-        ours = {task.thread for task in self.family.tasks if task.process == os.getpid()}
         if any(waits[thread].call == blocking.GIL for thread in ours & waits.keys()):
             return None  # it is we who hold that
+        waits.pop(self._helper.native_id or 0, None)
         frames = sys._current_frames()  # noqa: SLF001
         for thread in threading.enumerate():
             wait, frame = waits.get(thread.native_id or 0), frames.get(thread.ident or 0)
