@@ -38,7 +38,8 @@ def test_an_error_raises_from_its_call_once_and_the_bench_goes_on(bench):
     assert raised.value.violations == bench.violations
     assert re.fullmatch(
         r"sc627a at 1\.101 ms: A transfer began 101\.\d+ µs after EN rose \(tEN needs 1 ms\)\. "
-        r"The chip did not acknowledge\. Sent from \S*test_reporting\.py:\d+\.",
+        r"The chip did not acknowledge\. Sent from \S*test_reporting\.py:\d+\. "
+        r"Called from \S*test_reporting\.py:\d+\.",
         str(raised.value),
     )
     bench.host.sleep(1e-3)

@@ -22,6 +22,7 @@ def test_output_passes_through_and_the_summary_goes_to_standard_error(ledtwin_ru
     assert lines == [
         "ledtwin: EN is neither wired nor tied: it is high from the start",
         "err",
+        "ledtwin: sc627a lit BL1 for 20 ms, at up to 0.5 mA; never BL2, BL3, BL4, FL",
         "ledtwin: sc627a ends with BL1 0.5 mA",
     ]
     assert last.startswith("ledtwin: the program exited with status 0 at 20.")

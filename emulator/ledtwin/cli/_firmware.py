@@ -82,6 +82,8 @@ def to_its_end(
         except LedtwinError:
             if not bridge.failure:
                 raise
+        if bridge.ending:
+            core.judge_loads()  # here, where a timer that it left running still drives its pin
     sys.stdout.flush()
     if terminal.text[-1:] not in ("", "\n"):
         print(file=sys.stderr)  # so that our next line starts at the margin
