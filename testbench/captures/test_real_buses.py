@@ -38,3 +38,18 @@ def test_a_scan_differs_only_at_the_emulated_addresses():
         (0x70, 0, "acknowledge", False, True),
     ]
     assert result.violations == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "24aa025uid_seqrndread16_pagewrite16_seqrndread16",
+        "24aa025uid_seqrndread17_pagewrite17_seqrndread17",
+        pytest.param(
+            "24aa025uid_seqrndread128_bytewrite128_seqrndread128_1ms_delay", marks=pytest.mark.slow
+        ),
+        pytest.param("mcp23017_counter_init_ab_write_read", marks=pytest.mark.slow),
+    ],
+)
+def test_healthy_traffic_to_other_devices_draws_no_warning(name):
+    assert replay(real_capture(name), "sc627a").violations == []

@@ -9,6 +9,7 @@ from ledtwin.captures.ends import edges_of
 from ledtwin.captures.formats.base import BATCH, NS, Change
 from ledtwin.captures.lines import Lines
 from ledtwin.checker import Violation
+from ledtwin.checker.buses.cuts import CUT_ADDRESS
 from ledtwin.checker.buses.decoder import NEVER, ns
 from ledtwin.checker.buses.i2c import I2CDecoder
 from ledtwin.checker.buses.transfers import EZDimBurst, PWMRun, SemPulseWrite, Transfer
@@ -96,9 +97,11 @@ class Survey:
                 f"give --pin {'SCL=' + first!r} --pin {'SDA=' + second!r}"
             )
         elif not (cause := scl.cause or sda.cause):
-            if faults:
+            if faults - {CUT_ADDRESS}:
                 return None  # the checker says what broke the transfers
             cause = _other_cause(scl, sda, period, timing)
+            if faults:
+                cause += ". A START or STOP comes inside an address byte"
         return f"the bus is busy, but no I²C transfer decodes. {cause}"
 
     def check_pins(
@@ -139,8 +142,8 @@ def _swap(word: int) -> int:
 
 def _decode(
     timing: I2CTiming, period: int, first: int, changes: Iterable[Change]
-) -> tuple[bool, bool]:
-    """Whether the changes hold a transfer, and if not, whether they hold a fault."""
+) -> tuple[bool, set[str]]:
+    """Whether the changes hold a transfer, and if not, the rules that they break."""
     decoder, changes = I2CDecoder(timing, period, captured=True), iter(changes)
     transfers: list[Transfer] = []
     rules: set[str] = set()
@@ -152,7 +155,7 @@ def _decode(
         decoder.feed(Changes.of(batch))
         now = batch[-1][0]
     decoder.finish(now)
-    return bool(transfers or decoder.unfinished(now)), bool(rules)
+    return bool(transfers or decoder.unfinished(now)), rules
 
 
 def _other_cause(scl: _Activity, sda: _Activity, period: int, timing: I2CTiming) -> str:

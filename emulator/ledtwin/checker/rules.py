@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ledtwin.checker.buses.cuts import CUT_ADDRESS
 from ledtwin.checker.buses.ezdim import SHUTDOWN_FLASH
 from ledtwin.checker.buses.i2c import CONTENTION, READ_PROBE
 from ledtwin.checker.buses.sempulse import LONE_ADDRESS, OVERFLOW
@@ -43,6 +44,7 @@ def _rules() -> dict[str, Severity]:
         *(REGISTER_ACCESS, FLOATING, UNWIRED, UNUSED_FAULT, REAL_SLEEP, REAL_TIME, LOST_EDGES),
         *(NO_LED, SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, LDO_HEADROOM, UNUSED_PIN),
         *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
+        CUT_ADDRESS,
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import lru_cache
 
+from ledtwin.checker.buses.cuts import AddressCuts
 from ledtwin.checker.buses.decoder import LONG_AGO, Decoder, Fault, breach, ns
 from ledtwin.checker.buses.pace import Pace
 from ledtwin.checker.buses.spikes import SpikeFilter
@@ -57,6 +58,9 @@ class I2CDecoder(Decoder):
         self._cut: tuple[int | None] | None = None  # whose byte that cut short, if any
         self._open = self._repeated = self._jammed = False
         self._clocks: list[int] = []  # the word at each rise of SCL in this byte
+        self._rises: list[int] = []  # the time of each of them, in an address byte
+        self._low = 0  # how long SCL was low before the last of those
+        self._cuts = AddressCuts(ns(timing.start_hold.least), self._unowned)
         self._bytes: list[int] = []  # nine bits each
         self._pulls: list[int] = []
         self._faults: list[Fault] = []
@@ -72,13 +76,14 @@ class I2CDecoder(Decoder):
     def advance(self, now: int) -> None:
         if self.spikes.times:
             self._read(now)
-        if self._condition is not None:
-            known = self.spikes.times[0] if self.spikes.times else now
-            if known - self._condition[0] > self._bridge:
-                self._take_condition()
+        known = self.spikes.times[0] if self.spikes.times else now
+        if self._condition is not None and known - self._condition[0] > self._bridge:
+            self._take_condition()
+        self._cuts.advance(known)
 
     def finish(self, now: int) -> None:
         self.advance(now + max(self._spike, self._bridge) + 1)  # the last levels stay
+        self._cuts.finish()
 
     def unfinished(self, now: int) -> list[Transfer]:
         if self._captured and len(self._clocks) == 8:
@@ -116,6 +121,9 @@ class I2CDecoder(Decoder):
                     self._clocked = rose = time
                     if self._open:
                         clocks.append(word)
+                        if self.address is None:
+                            self._rises.append(time)
+                            self._low = time - fell
                         if len(clocks) == 9:
                             self._take_byte(time)
                 else:
@@ -184,6 +192,7 @@ class I2CDecoder(Decoder):
         elif self._open:
             self._judge(timing.start_hold, self._marked, time, "SCL fell {} after a START")
         self._marked, self._cut = LONG_AGO, None
+        self._cuts.fall(time)
 
     def _blame_early_data(self, time: int, address: int | None) -> None:
         """A START or STOP inside a byte was meant as data if SCL fell too soon after it."""
@@ -197,9 +206,16 @@ class I2CDecoder(Decoder):
             f"SDA moved {quantity(early)} before SCL fell, which made a START or STOP inside "
             f"a byte ({rule} needs 0 s, and a target bridges {quantity(self._timing.bridge)})."
         )
+        self._cuts.held = None  # this error says more than that warning would
         self.address = address
         self.on_fault(Fault(rule, self._marked, time, self._marked, message, -early, 0))
         self.address = None
+
+    def _unowned(self, fault: Fault) -> None:
+        """Report a fault of a transfer whose address was never whole."""
+        address, self.address = self.address, None
+        self.on_fault(fault)
+        self.address = address
 
     def _take_condition(self) -> None:
         assert self._condition is not None
@@ -213,7 +229,10 @@ class I2CDecoder(Decoder):
         self._cut = (self.address,) if len(self._clocks) > 1 else None
         if self._bytes:
             self.on_transfer(self._transfer(self._bytes, time, True))
+        bits = "".join("01"[bool(each & SDA)] for each in self._clocks if not self._bytes)
+        self._cuts.condition(time, bool(word & SDA), bits, [self.began, *self._rises], self._low)
         self._clocks.clear()
+        self._rises.clear()
         self._bytes, self._pulls, self._faults, self._close = [], [], [], {}
         self.address, self._jammed, self._open = None, False, not word & SDA
         self._marked, self._clocked = time, LONG_AGO
@@ -244,6 +263,7 @@ class I2CDecoder(Decoder):
         self._bytes.append(bits)
         self._pulls.append(pulls)
         if self.address is None:
+            self._cuts.address()
             self.address = bits >> 2
             held, self._close = self._close, self.close.setdefault(self.address, {})
             self._close |= held
