@@ -20,6 +20,7 @@ from ledtwin.units import counted
 CUT_ADDRESS = "cut-address"
 
 _STALL = 4  # times the usual wait for a clock
+_HALF_PERIOD = 5000  # ns, in standard mode
 _RESERVED = "1111"
 
 
@@ -61,8 +62,8 @@ class AddressCuts:
                 self.held = held._replace(proof=_Proof.MORE_CLOCKS)
             return
         waits = [later - earlier for earlier, later in pairwise([*times, time])]
-        # The last clock gives a period even if every wait before it was a stall.
-        stall = _STALL * min(*waits[:-1], 2 * max(low, waits[-1]))
+        # The last clock's low gives a period even if every wait before it was a stall.
+        stall = _STALL * min(*waits[:-1], 2 * max(low, _HALF_PERIOD))
         sent = bits[:-1] if stop else bits  # a STOP needs a clock of its own, with SDA low
         released = len(sent) - len(sent.rstrip("1"))
         stalled = released and max(waits[len(sent) - released :]) > stall
