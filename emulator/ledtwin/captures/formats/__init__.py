@@ -25,7 +25,17 @@ def open_capture(
     path: str | os.PathLike[str], sample_rate: Fraction | None = None
 ) -> Iterator[Capture]:
     """Open a capture in the format that its first bytes show, whatever its name."""
-    path = Path(path)
+    try:
+        with _opened(Path(path), sample_rate) as capture:
+            yield capture
+    except MemoryError:
+        raise CaptureError(
+            f"{path}: there is not enough memory to read the file; export a shorter range"
+        ) from None
+
+
+@contextmanager
+def _opened(path: Path, sample_rate: Fraction | None) -> Iterator[Capture]:
     if path.exists() and not path.is_file():  # opening a pipe would wait for its writer
         raise CaptureError(f"{path}: not a regular file")
     with path.open("rb") as file:

@@ -1,10 +1,15 @@
 """GTKWave's FST, as Verilator, Icarus, GHDL and cocotb write it, through pywellen."""
 
+import heapq
 import itertools
 import json
+import os
+import re
+import signal
 import subprocess
 import sys
-from collections.abc import Collection, Generator, Iterator
+import tempfile
+from collections.abc import Collection, Generator, Iterable, Iterator
 from contextlib import closing
 from fractions import Fraction
 from importlib.util import find_spec
@@ -24,6 +29,13 @@ from ledtwin.captures.formats.dump import (
 )
 
 _HEADER = b"\0" + (329).to_bytes(8)  # the first block's type and length
+_LAST_WORDS = 4096  # bytes of the reader's complaints
+_MOST_GROWTH = 10**6  # bytes in memory for one in the file; only a damaged length asks for more
+_DAMAGED = "the FST is damaged or cut short; let the simulator end before reading it"
+_TOO_LARGE = (
+    "Each time at which any net changes, even a clock, takes about 20 bytes; dump only the "
+    "chip's pins, or a shorter run"
+)
 
 
 def is_fst(head: bytes) -> bool:
@@ -38,11 +50,10 @@ class FstCapture(DumpCapture):
         self.sample_rate = sample_rate
         found: dict[tuple[str, Wire], str] = {}
         with closing(self._ask()) as answers:
-            factor, exponent, self._start, self._end = next(answers)
-            for name, whole, code, kind, width in answers:
+            factor, exponent, self._start, self._end, self._switches = next(answers)
+            for name, whole, code, kind, width, ranges in answers:
                 if kind not in NOT_LOGIC and 0 < (width or 0) <= MAX_WIDTH:
-                    bits = wires(name, code, width - 1, 0)
-                    for wire in bits if width > 1 else [(name, Wire(code, 0, 1))]:
+                    for wire in _channels(name, code, width, ranges):
                         found.setdefault(wire, whole.removesuffix(name)[-201:-1])
                 if len(found) > MAX_CHANNELS:
                     raise self.error(f"more than {MAX_CHANNELS:,} channels")
@@ -59,28 +70,82 @@ class FstCapture(DumpCapture):
     def _ask(self, *codes: str) -> Generator[Any, None, None]:
         script = Path(__file__).with_name("fst_child.py")
         command = [sys.executable, "-P", str(script), str(self.path), *codes]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        quiet = {**os.environ, "RUST_BACKTRACE": "0"}  # a backtrace needs memory too
+        with (
+            tempfile.TemporaryFile() as log,
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, env=quiet) as child,
+        ):
             assert child.stdout is not None
             try:
                 # pywellen prints remarks of its own about some files.
                 yield from (json.loads(x) for x in child.stdout if x[:1] + x[-2:] == b"[]\n")
-                if child.wait():
-                    raise self.error(
-                        "the FST is damaged or cut short; let the simulator end before reading it"
-                    )
+                if status := child.wait():
+                    log.seek(max(0, log.seek(0, os.SEEK_END) - _LAST_WORDS))
+                    raise self.error(_cause(status, log.read(), self.size))
             finally:
                 child.kill()
 
     def _events(self, codes: Collection[str]) -> Iterator[Event]:
-        """pywellen does not tell of `$dumpoff`, which shows as all nets turning `x` at once."""
+        empty = self._start == self._end and bool(codes)  # if all its values are blank too
         yield None, Mark.TIME, self._start
-        known: set[str] = set()
         with closing(self._ask(*codes)) as answers:
-            for self._now, group in itertools.groupby(answers if codes else (), itemgetter(0)):
+            marks = ((time, Mark.ON if on else Mark.OFF, 0) for time, on in self._switches)
+            changes = heapq.merge(marks, answers if codes else (), key=itemgetter(0))
+            for self._now, group in itertools.groupby(changes, itemgetter(0)):
+                events: list[Event] = [(None, what, value) for _, what, value in group]
+                empty = empty and all(_is_blank(value) for _, _, value in events)
                 yield None, Mark.TIME, self._now
-                values = {code: value for _, code, value in group}
-                lost = {code for code, value in values.items() if set(str(value)) == {"x"}}
-                yield None, Mark.OFF if known and known <= lost else Mark.ON, 0
-                known = known - lost | values.keys() - lost
-                yield from ((None, code, value) for code, value in values.items())
-        yield None, Mark.TIME, self._end
+                yield from _in_order(events)
+        if empty:
+            raise self.error("the file ends before its first time")
+        yield None, Mark.TIME, max(self._now, self._end)
+
+
+def _channels(
+    name: str, code: str, width: int, ranges: list[list[int]]
+) -> Iterable[tuple[str, Wire]]:
+    """Name a net's bits as a VCD does. `ranges` are the indices of each of its declarations."""
+    indices = [index for each in ranges for index in each]
+    if width == 1:
+        return [(name + f"[{':'.join(map(str, indices))}]" * bool(indices), Wire(code, 0, 1))]
+    if len(ranges) > 1:
+        indices = [max(indices), min(indices)]
+    if len(indices) == 1:  # a word of a memory
+        name = f"{name}[{indices[0]}]"
+    if len(indices) != 2 or abs(indices[0] - indices[1]) != width - 1:
+        indices = [width - 1, 0]
+    return wires(name, code, *indices)
+
+
+def _is_blank(value: int | str) -> bool:
+    return set(str(value)) == {"x"}
+
+
+def _in_order(events: list[Event]) -> list[Event]:
+    """Put one instant's marks, which come first, among its values as a VCD has them.
+
+    `$dumpoff` writes an `x` to every net. That is no level, and it parts the values that came
+    before the mark from those that came after.
+    """
+    marks = [event for event in events if isinstance(event[1], Mark)]
+    if (None, Mark.OFF, 0) not in marks:
+        return events
+    values, off = events[len(marks) :], marks.index((None, Mark.OFF, 0))
+    blanked = {code: n for n, (_, code, value) in enumerate(values) if _is_blank(value)}
+    before = [event for n, event in enumerate(values) if n < blanked.get(event[1], len(values))]
+    after = [event for n, event in enumerate(values) if n > blanked.get(event[1], len(values))]
+    return [*marks[:off], *before, *marks[off:], *after]
+
+
+def _cause(status: int, last_words: bytes, size: int) -> str:
+    """Say why the reader ended with this status, on a file of `size` bytes."""
+    asked = re.search(rb"memory allocation of (\d+) bytes failed", last_words)
+    if asked and int(asked[1]) > size * _MOST_GROWTH:
+        return _DAMAGED
+    if asked or re.search(rb"MemoryError|failed to map segment", last_words):
+        return f"there is not enough memory to read the FST. {_TOO_LARGE}"
+    if status == -signal.SIGKILL:
+        return f"the FST's reader was killed, probably for want of memory. {_TOO_LARGE}"
+    if status == -signal.SIGXCPU:
+        return f"reading the FST takes too long. {_TOO_LARGE}"
+    return _DAMAGED

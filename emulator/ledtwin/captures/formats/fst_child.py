@@ -4,49 +4,55 @@ It runs as a process of its own, since pywellen may panic or abort on a damaged 
 """
 
 import contextlib
-import gzip
 import json
 import resource
-import struct
+import runpy
 import sys
 from pathlib import Path
 
 import pywellen
 
 _MOST_MEMORY = 8 << 30
-_WRAPPED = 17  # bytes before the gzip stream of a file that is packed whole
 
 
-def _span(path: Path) -> tuple[int, ...]:
-    """The first and last times, which pywellen does not give."""
-    with path.open("rb") as file:
-        head = file.read(25)
-        if head[0]:
-            file.seek(_WRAPPED)
-            head = gzip.GzipFile(fileobj=file).read(25)
-    return struct.unpack(">QQ", head[9:])
+def _limit(kind: int, most: int) -> None:
+    """Lower one of this process's limits, unless the user has set it lower still."""
+    with contextlib.suppress(ValueError, OSError):
+        soft, hard = resource.getrlimit(kind)
+        if soft == resource.RLIM_INFINITY or soft > most:
+            resource.setrlimit(kind, (most, hard))
+
+
+def _print_header(path: Path, waves: pywellen.Waveform) -> None:
+    # Importing it through its package would load all of ledtwin's readers.
+    extras = runpy.run_path(str(Path(__file__).with_name("fst_blocks.py")))["read_extras"](path)
+    scale = waves.timescale
+    times = [extras.start, extras.end, extras.switches]
+    print(json.dumps([scale.factor, scale.unit.to_exponent(), *times]))
+    for net in waves.all_vars():
+        # pywellen takes a memory for a scope, and its words for nets named such as `[1]`.
+        whole, code = net.full_name.replace(".[", "["), str(net.signal_id)
+        name = whole.rpartition(".")[2] if net.name.startswith("[") else net.name
+        parts = extras.ranges.get(whole, {})
+        own = [span for number, span in parts.items() if code == f"SignalId({number})"]
+        ranges = own or list(parts.values())  # it also joins bits that were declared one by one
+        print(json.dumps([name, whole, code, net.var_type.lower(), net.bitwidth, ranges]))
 
 
 def main(path: Path, codes: list[str]) -> None:
-    seconds = 20 + path.stat().st_size // 10_000
-    limits = {resource.RLIMIT_CORE: 0, resource.RLIMIT_AS: _MOST_MEMORY}
-    for limit, most in {**limits, resource.RLIMIT_CPU: seconds}.items():
-        with contextlib.suppress(ValueError, OSError):
-            resource.setrlimit(limit, (most, most))
+    _limit(resource.RLIMIT_CORE, 0)
+    _limit(resource.RLIMIT_AS, _MOST_MEMORY)
+    _limit(resource.RLIMIT_CPU, 20 + path.stat().st_size // 10_000)
     waves = pywellen.Waveform(str(path), multi_threaded=False, stream_only=True)
-    write = sys.stdout.write
-    if codes:
-        nets = {str(net.signal_id): net for net in waves.all_vars()}
-        waves.stream_changes(
-            lambda time, code, value: write(json.dumps([time, str(code), value]) + "\n"),
-            [nets[code] for code in codes],
-        )
+    if not codes:
+        _print_header(path, waves)
         return
-    scale = waves.timescale
-    print(json.dumps([scale.factor, scale.unit.to_exponent(), *_span(path)]))
-    for net in waves.all_vars():
-        fields = [net.name, net.full_name, str(net.signal_id), net.var_type.lower(), net.bitwidth]
-        print(json.dumps(fields))
+    write = sys.stdout.write
+    nets = {str(net.signal_id): net for net in waves.all_vars()}
+    waves.stream_changes(
+        lambda time, code, value: write(json.dumps([time, str(code), value]) + "\n"),
+        [nets[code] for code in codes],
+    )
 
 
 if __name__ == "__main__":
