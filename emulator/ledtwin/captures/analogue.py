@@ -1,19 +1,36 @@
 """What the chips ask of channels that were captured as volts, and the warnings about them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from ledtwin.captures.channels import Wiring
 from ledtwin.captures.ends import LEAD_IN
-from ledtwin.captures.formats.volts import Comparator, Flaw, Input
+from ledtwin.captures.formats.flaws import Evidence, Flaw
+from ledtwin.captures.formats.volts import Comparator, Input
+from ledtwin.captures.overlap import Overlap
+from ledtwin.captures.ratings import LineRating
 from ledtwin.checker.buses.decoder import Fault, ns
 from ledtwin.checker.ledger import Ledger
-from ledtwin.checker.rules import INPUT_HIGH, INPUT_LOW, RISE_TIME
+from ledtwin.checker.rules import (
+    FALL_TIME,
+    INPUT_HIGH,
+    INPUT_LOW,
+    PIN_VOLTAGE,
+    RISE_TIME,
+    UNSURE_CLOCK,
+)
 from ledtwin.parts.timing import Limit
 from ledtwin.sim.board import IDLE, Board
 from ledtwin.units import quantity
 
-RISE = Limit(RISE_TIME, most=300e-9)  # I²C fast mode's, which the datasheets cite
+# I²C fast mode's, which the datasheets cite.
+RISE, FALL = Limit(RISE_TIME, most=300e-9), Limit(FALL_TIME, most=300e-9)
+_BRIDGE = 300e-9
+_SCL, _SDA = 0, 1
+_SLOW = {
+    RISE: "rise from 30% to 70% ({} in fast mode). Is its pull-up too weak?",
+    FALL: "fall from 70% to 30% ({}). Is its driver too weak, or a series resistor too large?",
+}
 
 
 def _owners(board: Board, bit: int) -> list[str]:
@@ -22,33 +39,66 @@ def _owners(board: Board, bit: int) -> list[str]:
     return [pin.partition(".")[0] for pin, line in board.pins.items() if line == bit]
 
 
-def inputs(board: Board, wiring: Wiring) -> list[Input | None]:
-    """For each of the wiring's columns. On the bus, the strictest of the chips decides."""
-    found: list[Input | None] = []
-    for bit in wiring.columns:
-        stated = [board.chips[name].part.input_levels for name in _owners(board, bit)]
+class Demands:
+    """What the chips ask of the wiring's columns. On the bus, the strictest of them decides.
+
+    `supplied` names the chips whose VIN the user has given.
+    """
+
+    def __init__(self, board: Board, wiring: Wiring, supplied: Collection[str]) -> None:
+        self.board, self.wiring = board, wiring
+        self.overlap = Overlap(ns(_BRIDGE))
+        self.ratings = {
+            bit: LineRating(board, _owners(board, bit), supplied) for bit in wiring.columns
+        }
+        self.inputs = [self._input(bit) for bit in wiring.columns]
+
+    def _input(self, bit: int) -> Input | None:
+        stated = [self.board.chips[name].part.input_levels for name in _owners(self.board, bit)]
         lows, highs = ([levels[n] for levels in stated if levels] for n in (0, 1))
-        rise = ns(RISE.most) if IDLE >> bit & 1 else None
-        found.append(Input(min(lows), max(highs), rise) if lows else None)
-    return found
+        if not lows:
+            return None
+        rating = self.ratings[bit]
+        return Input(
+            low=min(lows),
+            high=max(highs),
+            slope=ns(RISE.most) if IDLE >> bit & 1 else None,
+            least=rating.low.volts,
+            most=rating.high.volts,
+            on_edge={_SCL: self.overlap.clock, _SDA: self.overlap.data}.get(bit),
+        )
 
 
 class Finding(NamedTuple):
     bit: int
+    chip: str
     fault: Fault
     repeats: int
 
 
 class Analogue:
     def __init__(
-        self, board: Board, wiring: Wiring, volts: Mapping[int, Comparator], start: int
+        self, demands: Demands, volts: Mapping[int, Comparator], start: int, rounding: int
     ) -> None:
-        """`start` is the capture's, on the clock of the comparators' times."""
-        self._board, self._shift = board, LEAD_IN - start
-        self._lines = {bit: volts[n] for n, bit in enumerate(wiring.columns) if n in volts}
-        self.findings = [each for bit in self._lines for each in self._judge(bit)]
+        """`start` is the capture's, on the clock of the comparators' times.
 
-    def _judge(self, bit: int) -> Iterator[Finding]:
+        The `rounding` of those times may have lengthened an interval by so many ns.
+        """
+        self._board, self._shift = demands.board, LEAD_IN - start
+        self._ratings, self._overlap = demands.ratings, demands.overlap
+        self._lines = {bit: volts[n] for n, bit in enumerate(demands.wiring.columns) if n in volts}
+        self._slopes: list[tuple[int, Limit, Evidence]] = [
+            (bit, limit, evidence)
+            for bit, line in self._lines.items()
+            if line.slopes
+            for limit, evidence in ((RISE, line.slopes.rises), (FALL, line.slopes.falls))
+        ]
+        for evidence in [self._overlap, *(each for _, _, each in self._slopes)]:
+            evidence.allow_for(rounding)
+        self.findings = [each for bit in self._lines for each in self._judge_volts(bit)]
+        self.findings += self._judge_times()
+
+    def _judge_volts(self, bit: int) -> Iterator[Finding]:
         line, pin = self._lines[bit], self._board.line_names[bit]
         for level, flaw in line.missed.items():
             rule, limit = (INPUT_HIGH, line.wanted.high) if level else (INPUT_LOW, line.wanted.low)
@@ -57,32 +107,62 @@ class Analogue:
                 f"({rule} needs {limit:g} V), so the chip may or may not see it."
             )
             yield self._finding(bit, rule, flaw, message, limit)
-        if line.rises and (slow := line.rises.slow):
-            message = (
-                f"{pin} took {quantity(float(f'{slow.measured:.2g}'))} to rise from 30% to 70% "
-                f"({RISE.rule} allows {quantity(RISE.most)} in fast mode). Is its pull-up too weak?"
-            )
-            yield self._finding(bit, RISE.rule, slow, message, RISE.most)
+        for bound, flaw, message in self._ratings[bit].broken(pin, line.extremes):
+            finding = self._finding(bit, PIN_VOLTAGE, flaw, message, bound.volts)
+            yield finding._replace(chip=bound.chip)
 
-    def _finding(self, bit: int, rule: str, flaw: Flaw, message: str, limit: float) -> Finding:
+    def _judge_times(self) -> Iterator[Finding]:
+        for bit, limit, evidence in self._slopes:
+            if slow := evidence.flaw:
+                what = _SLOW[limit].format(f"{limit.rule} allows {quantity(limit.most)}")
+                message = f"{self._board.line_names[bit]} took {_about(slow)} to {what}"
+                yield self._finding(bit, limit.rule, slow, message, limit.most)
+        if flaw := self._overlap.flaw:
+            message = (
+                f"SDA moved while SCL was between VIL and VIH, {_about(flaw)} before SCL reached "
+                "its level, so the chip may or may not see a START or STOP. It bridges "
+                f"{quantity(_BRIDGE)} of a fall, and nothing of a rise."
+            )
+            yield self._finding(_SDA, UNSURE_CLOCK, flaw, message, None)
+
+    def _finding(
+        self, bit: int, rule: str, flaw: Flaw, message: str, limit: float | None
+    ) -> Finding:
         since, time = flaw.since + self._shift, flaw.time + self._shift
-        return Finding(
-            bit, Fault(rule, since, time, time, message, flaw.measured, limit), flaw.count
-        )
+        fault = Fault(rule, since, time, time, message, flaw.measured, limit)
+        return Finding(bit, _owners(self._board, bit)[0], fault, flaw.count)
 
     def missed(self, bit: int) -> list[Finding]:
         """The levels of a line that fell short."""
-        return [each for each in self.findings if each.bit == bit and each.fault.rule != RISE.rule]
+        return [
+            each
+            for each in self.findings
+            if each.bit == bit and each.fault.rule in (INPUT_LOW, INPUT_HIGH)
+        ]
 
     def report(self, ledger: Ledger) -> None:
-        for bit, fault, count in self.findings:
-            if found := ledger.add(fault, _owners(self._board, bit)[0], bit, lambda: None, None):
+        for bit, chip, fault, count in self.findings:
+            if found := ledger.add(fault, chip, bit, lambda: None, None):
                 found.count = count
 
     @property
     def unjudged(self) -> list[Limit]:
-        rises = [line.rises for line in self._lines.values() if line.rises]
-        return [RISE] if any(each.doubtful and not each.slow for each in rises) else []
+        """The limits on a rise or a fall that the samples could hide a breach of."""
+        return [limit for _, limit, each in self._slopes if each.doubtful and not each.flaw]
+
+    @property
+    def doubts(self) -> list[tuple[str, str]]:
+        """The other rules that could not be judged, each with a sentence that says why."""
+        doubts = [
+            (PIN_VOLTAGE, why)
+            for bit, line in self._lines.items()
+            for why in self._ratings[bit].doubts(self._board.line_names[bit], line.extremes)
+        ]
+        only_one = (_SCL in self._lines) != (_SDA in self._lines)
+        if only_one or (self._overlap.doubtful and not self._overlap.flaw):
+            why = "The samples do not show whether SDA moved while SCL was between VIL and VIH."
+            doubts.append((UNSURE_CLOCK, why))
+        return doubts
 
     @property
     def notes(self) -> list[str]:
@@ -94,9 +174,14 @@ class Analogue:
             f"low from {low:g} V down, and high from {high:g} V up."
             for (low, high), names in pins.items()
         ]
-        return thresholds + [
+        still = [
             f"{self._board.line_names[bit]} makes no edge: it stays between "
-            f"{line.lowest:.3g} V and {line.highest:.3g} V."
+            f"{line.extremes.lowest:.3g} V and {line.extremes.highest:.3g} V."
             for bit, line in self._lines.items()
             if not line.moved
         ]
+        return thresholds + still + [why for _, why in self.doubts]
+
+
+def _about(flaw: Flaw) -> str:
+    return quantity(float(f"{flaw.measured:.2g}"))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ledtwin.bench import Bench
 from ledtwin.bench.base import core_of
-from ledtwin.captures.analogue import Analogue, inputs
+from ledtwin.captures.analogue import Analogue, Demands
 from ledtwin.captures.causes import Causes
 from ledtwin.captures.channels import wire
 from ledtwin.captures.doubts import Doubts, describe, shortest_end, unproven
@@ -27,7 +27,7 @@ from ledtwin.captures.undecoded import Survey
 from ledtwin.checker import Checker
 from ledtwin.checker.buses.transfers import I2CTransfer, Transfer
 from ledtwin.checker.rules import check_rules
-from ledtwin.parts.chip import ChipLike
+from ledtwin.parts.chip import ChipLike, as_chip
 from ledtwin.parts.timing import Limit
 from ledtwin.sim.board import IDLE, Board
 from ledtwin.sim.engine import MICROSECOND, Engine, hold, timetable
@@ -81,9 +81,10 @@ def replay(
             columns = list(wiring.columns.values())
             pulled_up = sum(1 << n for n, bit in enumerate(wiring.columns) if IDLE >> bit & 1)
             reading = partial(progress, "reading")
-            spool = Spool(capture, columns, pulled_up, file, reading, inputs(board, wiring))
+            demands = Demands(board, wiring, _supplied(chips))
+            spool = Spool(capture, columns, pulled_up, file, reading, demands.inputs)
         lines, period = Lines(spool, wiring), spool.period / NS
-        analogue = Analogue(board, wiring, capture.volts, spool.start)
+        analogue = Analogue(demands, capture.volts, spool.start, spool.rounding)
         survey = Survey(board, lines, analogue)
         if refusal := survey.check_bus():
             raise capture.error(refusal)
@@ -119,6 +120,7 @@ def replay(
     close = [
         each for each in unproven(checker.close + doubts.close, violations) if each not in coarse
     ]
+    unjudged = [limit.rule for limit in coarse + close] + [rule for rule, _ in analogue.doubts]
     return Replay(
         path=Path(path),
         pins={board.line_names[bit]: channel for bit, channel in wiring.channels.items()},
@@ -127,7 +129,7 @@ def replay(
         transfers=transfers,
         violations=violations,
         mismatches=mismatches,
-        unjudged=list(dict.fromkeys(limit.rule for limit in coarse + close)),
+        unjudged=list(dict.fromkeys(unjudged)),
         notes=[
             *choice,
             *wiring.notes,
@@ -141,6 +143,11 @@ def replay(
         _recording=Recording(board, engine.trace),
         _shift=shift,
     )
+
+
+def _supplied(chips: Iterable[ChipLike]) -> set[str]:
+    """Name the chips that were given a supply voltage, even if it equals the default."""
+    return {chip.name for chip in map(as_chip, chips) if "vin" in chip._given}  # noqa: SLF001
 
 
 def _play(engine: Engine, lines: Lines, ends: Ends, progress: Callable[[float], None]) -> None:
@@ -197,7 +204,12 @@ def _loss_notes(board: Board, lines: Lines, spikes: int) -> Iterator[str]:
 
 def _sampling_notes(spool: Spool, coarse: list[Limit], close: list[Limit]) -> Iterator[str]:
     period = quantity(spool.period / NS)
-    if spool.period_inferred:
+    if spool.rounding > 1:
+        yield (
+            f"The times are rounded to {quantity(spool.rounding / NS)}, so the sample period is "
+            f"taken to be {period}. Export them with more digits to have more judged."
+        )
+    elif spool.period_inferred:
         yield (
             f"The file states no sample rate, so its edges' grid of {period} is taken for the "
             "sample period. --sample-rate gives the true one."

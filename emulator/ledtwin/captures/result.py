@@ -53,7 +53,7 @@ class Replay:
     transfers: list[Transfer] = field(repr=False)
     violations: list[Violation]
     mismatches: list[Mismatch]
-    unjudged: list[str]  # the rules with a limit that the samples are too coarse for
+    unjudged: list[str]  # the rules with a limit that the samples cannot settle
     notes: list[str]  # what had to be assumed
     _recording: Recording = field(repr=False)
     _shift: int = field(repr=False)

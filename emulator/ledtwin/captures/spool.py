@@ -24,6 +24,7 @@ class Spool:
     merged: list[int]  # for each channel, the pulses that began and ended within a nanosecond
     period: int
     period_inferred: bool
+    rounding: int  # the step to which the times are rounded, where that lengthens the period
 
     def __init__(
         self,
@@ -65,7 +66,7 @@ class Spool:
             marshal.dump(marshal.dumps((times, levels), 2), file)
         if abs(self.start) >= 1 << 63:
             raise capture.error("the first time is out of range; is the unit of time right?")
-        self.period, self.period_inferred = grid.period(capture)
+        self.period, self.period_inferred, self.rounding = grid.period(capture)
 
     def batches(self) -> Iterator[Batch]:
         """The changes, with times counted from the start."""

@@ -13,6 +13,7 @@ from ledtwin.checker.buses.cuts import CUT_ADDRESS
 from ledtwin.checker.buses.decoder import NEVER, ns
 from ledtwin.checker.buses.i2c import I2CDecoder
 from ledtwin.checker.buses.transfers import EZDimBurst, PWMRun, SemPulseWrite, Transfer
+from ledtwin.checker.rules import UNSURE_CLOCK
 from ledtwin.parts.timing import I2CTiming
 from ledtwin.sim.board import SCL, SDA, Board
 from ledtwin.sim.trace import Changes
@@ -102,6 +103,9 @@ class Survey:
             cause = _other_cause(scl, sda, period, timing)
             if faults:
                 cause += ". A START or STOP comes inside an address byte"
+            for finding in self._analogue.findings:
+                if finding.fault.rule == UNSURE_CLOCK:
+                    cause = finding.fault.message
         return f"the bus is busy, but no I²C transfer decodes. {cause}"
 
     def check_pins(

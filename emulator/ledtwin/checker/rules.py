@@ -34,6 +34,7 @@ JUNCTION = "TJ"
 LDO_HEADROOM = "ldo-headroom"
 UNUSED_PIN = "unused-pin"
 INPUT_LOW, INPUT_HIGH, RISE_TIME = "VIL", "VIH", "tr"
+FALL_TIME, PIN_VOLTAGE, UNSURE_CLOCK = "tf", "pin-voltage", "unsure-clock"
 
 
 def _rules() -> dict[str, Severity]:
@@ -44,7 +45,7 @@ def _rules() -> dict[str, Severity]:
         *(REGISTER_ACCESS, FLOATING, UNWIRED, UNUSED_FAULT, REAL_SLEEP, REAL_TIME, LOST_EDGES),
         *(NO_LED, SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, LDO_HEADROOM, UNUSED_PIN),
         *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
-        CUT_ADDRESS,
+        *(CUT_ADDRESS, FALL_TIME, PIN_VOLTAGE, UNSURE_CLOCK),
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]

@@ -12,6 +12,7 @@ from rich.progress import Progress
 
 from ledtwin.captures.replay import Replay, replay
 from ledtwin.captures.result import check_not_capture, verdict
+from ledtwin.checker.rules import PIN_VOLTAGE
 from ledtwin.cli import _rules
 from ledtwin.cli._pairs import parse_pairs
 from ledtwin.parts.chip import parse_chip
@@ -112,8 +113,11 @@ def _describe(result: Replay, most: int | None) -> Iterator[str]:
     yield ""
     yield from (f"{found.severity}: {found}" for found in result.violations)
     yield from _some(result.mismatches, most, "mismatch: ")
-    if result.unjudged and any(transfer.chip for transfer in result.transfers):
-        yield f"Not judged, for want of finer samples: {', '.join(result.unjudged)}."
+    timed = [rule for rule in result.unjudged if rule != PIN_VOLTAGE]
+    if timed and any(transfer.chip for transfer in result.transfers):
+        yield f"Not judged, for want of finer samples: {', '.join(timed)}."
+    if PIN_VOLTAGE in result.unjudged:
+        yield f"Not judged, for the reason given at the top: {PIN_VOLTAGE}."
 
 
 def _some(items: Sequence[object], most: int | None, label: str) -> Iterator[str]:

@@ -72,3 +72,11 @@ class Rating(NamedTuple):
     most: float
     seconds: float
     timed: bool = False  # whether the fault is in the time, not in the current
+
+
+class PinRating(NamedTuple):
+    """The absolute maximum voltages of a chip's control pins and its bus."""
+
+    least: float | None  # None where the datasheet gives none
+    over_supply: float  # the most by which a pin may exceed VIN
+    borrowed: str = ""  # the sibling whose datasheet gives the figures, if the chip's does not

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
 from ledtwin.errors import ChipError, unknown
-from ledtwin.parts.misuse import Rating, Reviewer
+from ledtwin.parts.misuse import PinRating, Rating, Reviewer
 from ledtwin.parts.timing import CORNERS as CORNERS
 from ledtwin.parts.timing import EZDimTiming, I2CTiming, PWMTiming, SemPulseTiming, Timing
 from ledtwin.parts.timing import Window as Window
@@ -203,6 +203,7 @@ class Part:
     pwm: Mapping[str, PWMTiming] = field(default_factory=dict, hash=False)  # by pin
     reviewer: type[Reviewer] = Reviewer
     input_levels: tuple[float, float] | None = None  # VIL and VIH, of its pins and its bus
+    pin_rating: PinRating | None = None
     ratings: tuple[Rating, ...] = ()  # the highest current first
     # Given the registers, the sinks that must have an LED.
     enabled_sinks: Callable[[Mapping[int, int]], Collection[str]] = lambda registers: ()

@@ -84,6 +84,17 @@ def _tds(source, line):
     return _beside([*settings, "Vertical Units,V,"], _rows("  {t},  {" + line + "},"))
 
 
+def _gw_instek(mode):
+    return (
+        "Format,1.0B,\nMemory Length,21,Memory Length,21,\nSource,CH1,Source,CH2,\n"
+        "Vertical Units,V,Vertical Units,V,\nLabel,SCL,Label, ,\n"
+        "Vertical Scale,2.000E+00,Vertical Scale,2.000E+00,\n"
+        "Horizontal Units,S,Horizontal Units,S,\n"
+        "Sampling Period,2.500E-07,Sampling Period,2.500E-07,\n"
+        f"Mode,{mode},Mode,{mode},\nWaveform Data,,Waveform Data,"
+    )
+
+
 # The layouts of public exports and of vendors' manuals, with the names that two channels get.
 SCOPES = {
     "rigol ds1000z": (
@@ -156,6 +167,51 @@ SCOPES = {
         .replace("3.28e+00*", "3280"),
         ["A", "B"],
     ),
+    "rigol with no column of times": (
+        _scope("CH1,CH2,Start,Increment,\nVolt,Volt,0.0e+00,2.5e-07", "{scl},{sda},"),
+        ["CH1", "CH2"],
+    ),
+    "three-digit exponents": (
+        _scope("Time [s],A,B", "{us}000e-006,{scl},{sda}").replace("e+00", "e+000"),
+        ["A", "B"],
+    ),
+    "keysight, blank at the ends": (
+        _scope("x-axis,1,2\nsecond,Volt,Volt\n-750.0E-09,,\n-500.0E-09,,\n-250.0E-09,3.28,")
+        + "+5.250E-06,,0.04\n+5.500E-06,,\n",
+        ["1", "2"],
+    ),
+    "gw instek": (_scope(_gw_instek("Detail"), "{t},{scl},{t},{sda},"), ["CH1 SCL", "CH2"]),
+    "gw instek, counts": (
+        _scope(_gw_instek("Fast"), "{scl}, ,{sda}, ,")
+        .replace("4.00e-02", "1")
+        .replace("3.28e+00", "41"),
+        ["CH1 SCL", "CH2"],
+    ),
+    "lecroy, side by side": (
+        _scope(
+            "LECROYHDO4104,1,Waveform\nSegments,1,SegmentSize,21\n"
+            "Segment,TrigTime,TimeSinceSegment1\n#1,02-Mar-2024 10:00:00,0\nTime,Ampl,Time,Ampl",
+            "{t},{scl},{t},{sda}",
+        ),
+        ["Ampl1", "Ampl2"],
+    ),
+    "ltspice": (
+        _scope("time\tV(scl)\tV(sda)\tI(R1)", "{t}\t{scl}\t{sda}\t1.0e-003"),
+        ["V(scl)", "V(sda)"],
+    ),
+    **{
+        f"headers {top!r}": (_scope(top, "{us},{scl},{sda}"), ["SCL", "SDA"])
+        for top in (
+            "Temps,SCL,SDA\n(µs),(V),(V)",
+            "Aika,SCL,SDA\n(us),(V),(V)",
+            "Время,SCL,SDA\n(мкс),(В),(В)",  # noqa: RUF001
+            "时间,SCL,SDA\n微秒,伏,伏",
+            "Zeit,SCL,SDA\nMikrosekunden,Spannung,Spannung",
+            "Time [us],SCL,SDA\nZeit,Takt,Daten",
+            "Time [us],SCL,SDA\nAika,Kello,Tieto",
+        )
+    },
+    "keysight in finnish": (_scope("x-axis,1,2\nsekunti,voltti,voltti"), ["1", "2"]),
     "whole volts": (
         _scope("Time [s],A,B").replace("4.00e-02", "0").replace("3.28e+00", "5"),
         ["A", "B"],

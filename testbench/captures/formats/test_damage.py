@@ -37,6 +37,10 @@ ORIGINALS = {
         name: SCOPES[name][0].encode()
         for name in ("rigol ds1000z", "rigol dho", "siglent", "tektronix mso", "tektronix tds")
     },
+    **{
+        name: SCOPES[name][0].encode()
+        for name in ("gw instek, counts", "keysight, blank at the ends", "lecroy, side by side")
+    },
 }
 SPLINTERS = [b"\0", b"\n", b'"', b",", b";", b"-", b"e99", b"9" * 30, b"$end", b"#", b"\xff", b" "]
 SPLINTERS += ["²".encode(), "٣".encode(), b"\x1b[2J", b"[", b"\\"]

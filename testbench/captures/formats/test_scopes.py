@@ -33,6 +33,36 @@ def test_one_channel_needs_no_other_column(saved):
     assert load(path, ["CH1 V"])[1] == [(-1000, 1), (0, 0), (2000, 0)]
 
 
+@pytest.mark.parametrize("rows", ["3.3,\n3.3,\n0.1,\n0.1,\n", "3.3,\n" * 4])
+def test_rigols_rows_without_times_last_a_step_each(saved, rows):
+    spool, _ = load(saved("CH1,Start,Increment,\nVolt,0,5e-05\n" + rows), ["CH1"])
+    assert (spool.first, spool.duration) == (1, 200_000)
+
+
+def test_counts_of_0_and_1_are_not_levels(saved):
+    top = "Source,CH1,\nVertical Scale,1.0E+00,\nSampling Period,1.0E-06,\nWaveform Data,\n"
+    path = saved(top + "0,\n1,\n" * 150 + "39,\n41,\n")  # 40 counts are VIH, at 25 a volt
+    assert load(path, ["CH1"])[1] == [(0, 0), (301_000, 1), (302_000, 1)]
+
+
+def test_many_blank_rows_may_come_first(saved):
+    blank = "".join(f"{n - 3000}e-6,,\n" for n in range(3000))
+    assert load(saved(SALEAE.replace("\n", "\n" + blank, 1)))[1] == CHANGES
+
+
+def test_ngspices_columns_are_parted_by_spaces_and_each_has_its_time(saved):
+    rows = [line.split(",") for line in SALEAE.splitlines()[1:]]
+    text = "".join(f" {time}  {scl}  {time}  {sda} \n" for time, scl, sda in rows)
+    path = saved(" time   v(scl)   time   v(sda)\n" + text)
+    assert load(path, ["v(scl)", "v(sda)"])[1] == CHANGES
+
+
+def test_a_simulators_period_is_its_longest_step_at_an_edge(saved):
+    rows = [(0, 0), (1e-3, 0), (1.0001e-3, 3.3), (2e-3, 3.3), (2.0003e-3, 0), (9e-3, 0)]
+    text = "time\tV(a)\n" + "".join(f"{time:.15e}\t{volts:.6e}\n" for time, volts in rows)
+    assert load(saved(text), ["V(a)"])[0].period == 300
+
+
 def test_a_column_may_show_late_that_it_holds_volts(saved):
     rows = "".join(f"{n},{0 if n < 500 else 1.1 if n < 510 else 3.3}\n" for n in range(520))
     assert load(saved("Time [ns],A\n" + rows), ["A"])[1][1] == (510, 1)
@@ -56,6 +86,11 @@ REFUSED = {
     "line 2: 'n/a,.* is not a plain number": SALEAE.replace("0.000000000", "n/a"),
     "line 8: 'SCL' is 'nan'": SALEAE.replace("500,4.00e-02", "500,nan"),
     "line 4: each channel has its own time": SCOPES["rigol in pairs"][0].replace("0250", "0251", 1),
+    "line 8: 'SCL' is '', not a pin's volts": SALEAE.replace("500,4.00e-02,4.00e-02", "500,,"),
+    "line 2: .* several segments": SCOPES["lecroy, side by side"][0].replace("s,1,", "s,2,"),
+    "line 2: .* several runs": SCOPES["ltspice"][0].replace("\n", "\nStep Information: R=1\n", 1),
+    "line 1: 'I.R2.' is in 'A'": SCOPES["ltspice"][0].replace("V(sda)", "I(R2)"),
+    "line 10: the Vertical Scale": SCOPES["gw instek, counts"][0].replace("2.000E+00", "?"),
     "line 3: another waveform begins": SCOPES["saleae mso"][0].replace("0250", "0000", 1),
 }
 

@@ -22,7 +22,7 @@ Batch = tuple[list[int], list[int]]  # the times and the levels of some changes;
 BATCH = 4096  # changes, at most
 
 _RATE = re.compile(
-    r"(\d{1,12}(?:[.,]\d{1,12})?(?:e\+?\d{1,2})?)\s*([kmg]?)(?:hz|s/s|sa/s|sps)?", re.I
+    r"(\d{1,12}(?:[.,]\d{1,12})?(?:e\+?\d{1,3})?)\s*([kmg]?)(?:hz|s/s|sa/s|sps)?", re.I
 )
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 
@@ -39,6 +39,8 @@ class Capture(ABC):
     sample_rate: Fraction | None = None
     #: The smallest step, in ns, that the format can express.
     tick: Fraction = Fraction(1)
+    #: The worth, in ns, of the last digit of a table's times, once they have been read.
+    digit: Fraction = Fraction(0)
     #: Whether files of this kind always come from sampling, never from a simulator.
     sampled = True
 

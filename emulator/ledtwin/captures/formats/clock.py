@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from ledtwin.captures.formats.base import NS, CaptureError, quote
 from ledtwin.captures.formats.columns import ISO_TIME, NUMBER
+from ledtwin.captures.formats.digits import Digits
 
 Refuse = Callable[[str, int], CaptureError]
 
@@ -24,6 +25,7 @@ class Clock:
         self._origin = origin
         self._doubt: tuple[int, str] | None = None
         self._mark_is_plain = False
+        self._digits = Digits()
 
     def read(self, cell: str, line: int) -> int:
         if len(cell) > 50 or not NUMBER.fullmatch(cell):
@@ -31,7 +33,22 @@ class Clock:
         if not self._mark_is_plain and ("." in cell or "," in cell):
             self._mark_is_plain = self._usual_mark in cell or not _GROUPED.fullmatch(cell)
             self._doubt = self._doubt or (line, cell)
-        return self._origin + round(Decimal(cell.replace(",", ".")) * self._top / self._bottom)
+        number = Decimal(cell.replace(",", "."))
+        self._digits.add(number, "e" in cell or "E" in cell)
+        return self._origin + round(number * self._top / self._bottom)
+
+    @property
+    def digit(self) -> Fraction:
+        """The step, in ns, to which the times read so far may have been rounded."""
+        power = self._digits.power
+        return Fraction(0) if power is None else self._worth(power)
+
+    def last_digit(self, cell: str) -> int:
+        """Return the worth, in whole ns, of the last digit of a time that has been read."""
+        return int(self._worth(int(Decimal(cell.replace(",", ".")).as_tuple().exponent)))
+
+    def _worth(self, power: int) -> Fraction:
+        return Fraction(10) ** power * self._top / self._bottom
 
     def ambiguity(self) -> CaptureError | None:
         if self._mark_is_plain or self._doubt is None:
@@ -49,12 +66,21 @@ class Calendar(Clock):
 
     def __init__(self, refuse: Refuse, first: str, line: int) -> None:
         super().__init__(refuse, ",", Fraction(1))
+        self._decimals = 0
         self._origin = -self.read(first, line)
+
+    @property
+    def digit(self) -> Fraction:
+        return Fraction(NS, 10**self._decimals)
+
+    def last_digit(self, cell: str) -> int:
+        return int(self.digit)
 
     def read(self, cell: str, line: int) -> int:
         if match := ISO_TIME.fullmatch(cell):
             try:
                 moment = datetime.fromisoformat(match[1] + (match[3] or "Z")).astimezone(UTC)
+                self._decimals = max(self._decimals, len(match[2] or ""))
                 fraction = int((match[2] or "").ljust(9, "0")[:9])
                 return self._origin + int(moment.timestamp()) * NS + fraction
             except (ValueError, OverflowError):

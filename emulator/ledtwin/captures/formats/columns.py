@@ -9,7 +9,7 @@ from ledtwin.captures.formats.base import NS, parse_rate
 
 COMMENT_MARKS = (";", "#", "//", "%")
 ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[-+]\d\d:?\d\d)?")
-NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,2})?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?", re.ASCII)
 LEVELS = {
     spelling: level
     for level, words in enumerate(["0 false low l", "1 true high h"])
@@ -19,8 +19,13 @@ LEVELS = {
 _DELIMITERS = ";\t|, "  # a comma may be a decimal mark, and a space may be padding
 _PREFIXES = {"": 0, "m": 3, "milli": 3, "u": 6, "μ": 6, "micro": 6, "n": 9, "nano": 9}
 _PREFIXES |= {"p": 12, "pico": 12, "f": 15, "femto": 15}
-_UNIT = re.compile(rf"({'|'.join(_PREFIXES)})(?:s|secs?|seconds?)")
-_TIME = re.compile(r"(?:timestamps?|time|zeit|t)(?![^\W_])[\W_]{0,9}(?:in )?(.{0,40}?)\W{0,9}")
+_PREFIXES |= {"mikro": 6, "м": 3, "мк": 6, "н": 9, "毫": 3, "微": 6, "纳": 9}
+_SECONDS = "s|secs?|second[seio]?|secondes|sekund(?:en?|er|[ay])?|segundos?|秒|초"
+_SECONDS += "|с|сек|секунд[аы]?"  # noqa: RUF001
+_TIMES = "timestamps?|time|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|시간|t"
+_UNIT = re.compile(rf"({'|'.join(_PREFIXES)})(?:{_SECONDS})")
+_TIME = re.compile(rf"(?:{_TIMES})(?![^\W_])[\W_]{{0,9}}(?:in )?(.{{0,40}}?)\W{{0,9}}")
+_BARE_TIME = re.compile(rf"(?:{NUMBER.pattern})(?: *[,;\t])+ *")
 _SAMPLES = re.compile(r"samples?(?:[ _](?:number|index))?")
 
 
@@ -48,14 +53,31 @@ class Preamble:
             (number, line.startswith(COMMENT_MARKS), split(line.lstrip("#%/ "), delimiter))
             for number, line in reversed(self.rows)
         ]
-        for number, _, cells in rows:
-            timed = any(_TIME.fullmatch(cell.casefold()) for cell in cells)
-            if "logic" in cells or (timed and sum(map(bool, cells)) > 1):
-                return number, cells
+        named = [(number, cells) for number, _, cells in rows if _is_header(cells)]
+        if named[1:] and _translates(named[0][1], named[1][1]):
+            return named[1]
+        if named:
+            return named[0]
         for number, comment, cells in rows:
             if not comment and any(cells) and not cells[0].startswith(COMMENT_MARKS):
                 return number, cells
         return None
+
+
+def _is_header(cells: list[str]) -> bool:
+    timed = any(_TIME.fullmatch(cell.casefold()) for cell in cells)
+    return "logic" in cells or (timed and sum(map(bool, cells)) > 1)
+
+
+def _translates(second: list[str], first: list[str]) -> bool:
+    """Whether a second header row repeats the first in other words, and gives no other unit."""
+    unit = unit_of(first[0])
+    return len(first) == len(second) and unit is not None and unit_of(second[0]) in (None, unit)
+
+
+def is_bare_time(line: str) -> bool:
+    """Whether a line is a number followed only by empty cells."""
+    return bool(_BARE_TIME.fullmatch(line))
 
 
 def split(line: str, delimiter: str) -> list[str]:

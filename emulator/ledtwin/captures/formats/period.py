@@ -1,6 +1,8 @@
 """Finds the sample period of a capture that does not state one."""
 
 import math
+from fractions import Fraction
+from typing import NamedTuple
 
 from ledtwin.captures.formats.base import NS, Capture
 
@@ -8,6 +10,20 @@ from ledtwin.captures.formats.base import NS, Capture
 _ROUNDED_RATES = [3 * 10**6 << shift for shift in range(6)] + [16 * 10**6 << n for n in range(4)]
 _SLOWEST = 40_000  # ns; a coarser grid shows round numbers, not an analyser
 _CONVINCING = 12  # different gaps on one grid
+# All the usual periods, in ns, from the longest down.
+_PERIODS = sorted(
+    {Fraction(NS, rate) for rate in _ROUNDED_RATES}
+    | {Fraction(step * 10**n, 100) for step in (100, 125, 200, 250, 400, 500) for n in range(5)},
+    reverse=True,
+)
+
+
+class Period(NamedTuple):
+    """How closely a capture places its edges, in ns, rounded up."""
+
+    length: int
+    inferred: bool
+    rounding: int = 0  # the step to which the times are rounded, where that lengthens it
 
 
 class Grid:
@@ -27,13 +43,28 @@ class Grid:
         self._divisor = math.gcd(self._divisor, gap)
         self._rates = [rate for rate in self._rates if (gap * rate + rate) % NS <= 2 * rate]
 
-    def period(self, capture: Capture) -> tuple[int, bool]:
-        """The period in ns, rounded up, and whether it had to be inferred."""
+    def period(self, capture: Capture) -> Period:
+        """Return the sample period, lengthened by what the rounding of times can add to it."""
         if capture.sample_rate is not None:
-            return math.ceil(NS / capture.sample_rate), False
-        tick = math.ceil(capture.tick)
+            step = NS / capture.sample_rate
+            rounding = math.ceil(capture.digit) if capture.digit > 1 and step % capture.digit else 0
+            return Period(math.ceil(step) + rounding, False, rounding)
+        tick, digit = math.ceil(capture.tick), math.ceil(capture.digit)
         # A simulator's few round numbers are exact, though they too lie on a grid.
         if len(self._gaps) < (1 if capture.sampled else _CONVINCING):
-            return tick, capture.sampled
+            return Period(max(tick, digit), capture.sampled)
         grid = max([self._divisor, *(math.ceil(NS / rate) for rate in self._rates)])
-        return max(tick, min(grid, _SLOWEST)), True
+        length = max(tick, min(grid, _SLOWEST))
+        if (blurred := self._blurred(max(tick, digit))) > grid:
+            return Period(blurred + max(tick, digit), True, max(tick, digit))
+        return Period(digit, True, digit) if digit > length else Period(length, True)
+
+    def _blurred(self, digit: int) -> int:
+        """Find a usual period whose grid the edges lay on before rounding to `digit`, or 0."""
+        if digit > 1 and len(self._gaps) >= _CONVINCING:
+            for step in _PERIODS:
+                misses = (abs(gap - round(gap / step) * step) for gap in self._gaps)
+                most = digit if step % digit else 0  # times on both grids need no rounding
+                if 3 * digit < step <= _SLOWEST and all(miss <= most for miss in misses):
+                    return math.ceil(step)
+        return 0

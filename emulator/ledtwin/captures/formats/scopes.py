@@ -2,7 +2,8 @@
 
 The layouts are from vendors' manuals and public exports:
 
-- Rigol: sample numbers with `Start` and `Increment`; `t0` and `tInc` with no time column;
+- Rigol: `Start` and `Increment`, with or without sample numbers;
+  `t0` and `tInc` with no time column;
   `Second,Volt`; or an X column for each channel.
 - Siglent: `Source` and `Second,Volt`, with the settings above or beside the samples.
 - Tektronix: `TIME,CH1` under the settings; or five columns, with the settings at the left.
@@ -22,9 +23,12 @@ Lines = Iterator[tuple[int, str]]
 _SETTINGS = 3  # columns of them, beside each waveform of Tektronix's older models
 _SETTING_ROWS = 30
 _FIRST_SETTING = re.compile(r'"? *Record Length *"?([,;\t])', re.I)
-_UNIT = re.compile(r"[\[(]?(?:(m?)(?:v|volts?|voltage)|(m?a|amps?|amperes?|w|watts?))[\])]?", re.I)
+_VOLTS = "v|volts?|voltage|voltios?|в|вольт|伏特?|ボルト|볼트"
+_UNIT = re.compile(rf"[\[(]?(?:([mм毫]?)(?:{_VOLTS})|(m?a|amps?|amp[eè]res?|w|watts?))[\])]?", re.I)
 _UNIT_IN_TITLE = re.compile(r"(?:[\[(]|\bin |^CH\d )(m?[VA]|[Vv]olts?)[\])]?$")
 _AXES = re.compile(r"|x|x-axis|x\(.*\)|source", re.I)
+_START = re.compile(r"start\W+increment\W*$", re.I)
+_DETAIL = re.compile(r"\W*mode\W+detail", re.I)
 _CLOCK = re.compile(r"(t0|tinc) *= *(\S+)", re.I)
 
 
@@ -38,14 +42,18 @@ class Heading:
     #: The start and the step, in seconds, where rows have a number or nothing for their time.
     clock: tuple[str, str] | None = None
     scope: bool = False
+    simulated: bool = False  # its rows come as often as the signals need
+    #: The volts in one count, for each column that holds a converter's counts.
+    counts: dict[int, float] = field(default_factory=dict)
+    note: str = ""  # what had to be assumed
 
     def volts_in(self, column: int) -> float | str | None:
         """The volts in the unit that a column states, or that unit if it is no voltage."""
         in_title = _UNIT_IN_TITLE.search(self.titles[column])
         text = in_title[1] if in_title else "".join(self.units[column : column + 1])
         if match := _UNIT.fullmatch(text):
-            return match[2] or (1e-3 if match[1] else 1.0)
-        return None
+            return match[2] or (1e-3 if match[1] else 1.0) * self.counts.get(column, 1)
+        return self.counts.get(column)
 
 
 def unfold(lines: Lines) -> Lines:
@@ -81,8 +89,16 @@ def _unfolded(top: list[tuple[int, str]], rest: Lines, delimiter: str) -> Lines:
         yield number, join([cells[place] for place in places if place < len(cells)]) or delimiter
 
 
-def states_clock(line: str) -> bool:
-    return bool(_CLOCK.search(line))
+def has_no_times(preamble: Preamble) -> bool:
+    """Whether the lines so far end in a heading under which a row may be a single number."""
+    if not preamble.rows:
+        return False
+    (_, last), above = preamble.rows[-1], "".join(line for _, line in preamble.rows[-2:-1])
+    if _START.search(above):
+        return _is_volts(re.split("[,;\t]", last)[0].strip('" '))
+    if last.strip('"').casefold().startswith("waveform data"):
+        return not any(_DETAIL.match(line) for _, line in preamble.rows)
+    return bool(_CLOCK.search(last))
 
 
 def heading(preamble: Preamble, delimiter: str) -> Heading | None:
@@ -101,10 +117,10 @@ def heading(preamble: Preamble, delimiter: str) -> Heading | None:
         and ",".join(above[-1][-2:]).casefold() == "start,increment"
         and len(last) == len(above[-1])
     ):
-        return Heading(line, ["Sample", *above[-1][1:-2]], last, (last[-2], last[-1]), True)
-    if _is_seconds(last[0]) and any(map(_is_volts, last[1:])):
-        names = above[-1] if above and _names_columns(above[-1]) else settings.get("source", [])
-        return Heading(line, _titles(names, last), last, scope=True)
+        titles = above[-1][:-2] if _UNIT.fullmatch(last[0]) else ["Sample", *above[-1][1:-2]]
+        return Heading(line, titles, last, (last[-2], last[-1]), True)
+    if found := _with_units(line, last, above[-1] if above else [], settings.get("source", [])):
+        return found
     if "horizontal units" in settings and last[0].casefold() == "time":  # Tektronix
         unit, labels = "".join(settings["horizontal units"][1:2]), settings.get("label", [])
         titles = [
@@ -119,6 +135,21 @@ def heading(preamble: Preamble, delimiter: str) -> Heading | None:
         if is_time(titles[0]):
             return Heading(line, titles, scope=True)
     return None
+
+
+def _with_units(line: int, last: list[str], above: list[str], sources: list[str]) -> Heading | None:
+    """Return the columns, if the last row gives their units and a row above gives their names."""
+    named, fits = bool(above) and _names_columns(above), len(above) == len(last) > 1
+    if fits and above[0].casefold() == "x-axis" and not _is_seconds(last[0]):
+        last = ["s", *last[1:]]  # Keysight's axis is in seconds, in whatever language
+    if not _is_seconds(last[0]):
+        return None
+    # Units in an unknown language still stand in brackets, or under a row of names.
+    foreign = fits and (named or all(cell[:1] in ("(", "[") for cell in last))
+    if not (foreign or any(map(_is_volts, last[1:]))):
+        return None
+    names = above if named or (fits and not sources) else sources
+    return Heading(line, _titles(names, last), last, scope=True)
 
 
 def _spaced(title: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ledtwin.captures.formats import columns as layout
-from ledtwin.captures.formats import scopes
+from ledtwin.captures.formats import scopes, tools
 from ledtwin.captures.formats.base import (
     NS,
     Batch,
@@ -22,8 +22,10 @@ from ledtwin.captures.formats.base import (
 from ledtwin.captures.formats.cells import Cells, Column, hold_volts
 from ledtwin.captures.formats.clock import Calendar, Clock, sigrok_unit
 from ledtwin.captures.formats.foreign import table_advice
+from ledtwin.captures.formats.rows import BlankEnds, Row, Spacing, spread
 from ledtwin.captures.formats.scopes import Heading, Lines
 from ledtwin.captures.formats.volts import Input
+from ledtwin.units import counted
 
 _MAX_PREAMBLE = 1000  # lines
 _LOOK_AHEAD = 200  # rows that tell volts from levels
@@ -37,13 +39,9 @@ class CsvCapture(Capture):
     ) -> None:
         super().__init__(path, file)
         preamble, lines = layout.Preamble(), scopes.unfold(lines)
-        for number, line in itertools.islice(lines, _MAX_PREAMBLE):
-            alone = bool(preamble.rows) and scopes.states_clock(preamble.rows[-1][1])
-            if delimiter := layout.delimiter_of(line, alone):
-                break
-            preamble.add(number, line)
-        else:
-            raise self._no_rows([line for _, line in preamble.rows])
+        self._blank = 0  # rows with only a time, above the first samples
+        self._end: int | None = None  # the time of a last row that has no levels
+        number, line, delimiter = self._find_rows(lines, preamble)
         top = [(number, line), *itertools.islice(lines, _LOOK_AHEAD)]
         self._top = [layout.split(line, delimiter) for _, line in top]
         self._rows = itertools.chain(top, lines)
@@ -51,7 +49,13 @@ class CsvCapture(Capture):
         self.sample_rate = sample_rate or preamble.sample_rate
         first = self._top[0]
         self._header: list[str] = []
-        self._heading = scopes.heading(preamble, delimiter) or self._plain(preamble, first, number)
+        self._heading = (
+            tools.heading(preamble, delimiter, len(first), self.error)
+            or scopes.heading(preamble, delimiter)
+            or self._plain(preamble, first, number)
+        )
+        if self._heading.note:
+            self.notes.append(self._heading.note)
         titles, line_of_titles = self._heading.titles, self._heading.line
         if advice := table_advice(titles, first):
             raise self.error(advice)
@@ -70,7 +74,7 @@ class CsvCapture(Capture):
             index for index in range(len(titles)) if index not in (self._time, *self._twins)
         ]
         self.channels = [titles[index] for index in self._places]
-        self._check_width(first, number)
+        self._fill(first, line, number)
         self._origin = 0
         if self._heading.clock:
             self._take_clock(*self._heading.clock)
@@ -78,6 +82,21 @@ class CsvCapture(Capture):
             self.tick = self._period("the file has no time column such as `Time [s]`")
         else:
             self._clock = self._choose_clock(titles[self._time], first[self._time], preamble)
+
+    def _find_rows(self, lines: Lines, preamble: layout.Preamble) -> tuple[int, str, str]:
+        """Fill the preamble. Return the first row of samples, with its number and delimiter."""
+        count = 0
+        for number, line in lines:
+            if delimiter := layout.delimiter_of(line, scopes.has_no_times(preamble)):
+                return number, line, delimiter
+            if preamble.rows and not preamble.channels and layout.is_bare_time(line):
+                self._blank += 1
+                continue
+            preamble.add(number, line)
+            self._blank, count = 0, count + 1
+            if count == _MAX_PREAMBLE:
+                break
+        raise self._no_rows([line for _, line in preamble.rows])
 
     def _no_rows(self, lines: list[str]) -> CaptureError:
         rows = [[cell.strip('"# ') for cell in re.split("[,;\t]", line)] for line in lines]
@@ -143,8 +162,10 @@ class CsvCapture(Capture):
 
     def holds_volts(self, column: int) -> bool:
         place = self._places[column]
-        cells = [row[place] for row in self._top if place < len(row)]
-        return hold_volts(cells, stated=self._heading.volts_in(place) is not None)
+        cells = [row[place] for row in self._top if place < len(row) and row[place]]
+        return place in self._heading.counts or hold_volts(
+            cells, stated=self._heading.volts_in(place) is not None
+        )
 
     def changes(
         self, columns: Sequence[int], pulled_up: int = 0, inputs: Sequence[Input | None] = ()
@@ -162,7 +183,10 @@ class CsvCapture(Capture):
         for bit, column in enumerate(columns):
             if self.holds_volts(column):
                 reader.take_for_volts(bit, self._heading.line)
-        rows = self._samples(reader) if self._time is None else self._timed(reader, self._time)
+        if self._time is None:
+            rows = self._samples(reader)
+        else:
+            rows = self._timed(reader, self._time, [each.place for each in chosen])
         for change in rows:
             yield change
         for comparator in self.volts.values():
@@ -183,54 +207,76 @@ class CsvCapture(Capture):
             count += 1
         yield self._origin + scale(count, self.tick), levels
 
-    def _timed(self, reader: Cells, column: int) -> Iterator[Change]:
-        clock, titles = self._clock, self._heading.titles
-        trigger = titles.index(_TRIGGER) if _TRIGGER in titles else None
-        now: int | None = None
-        levels, moved, previous = 0, 0, ""  # `moved` holds the channels that changed at `previous`
-        first = rows = edges = widest = offset = 0
-        for number, line in self._rows:
-            if (cells := self._cells(line, number)) is None:
-                continue
-            time = clock.read(cells[column], number)
-            if now is None:
-                first = time
-            elif time < now:
-                cause = f"time goes back from {previous} to {cells[column]}"
-                raise clock.ambiguity() or self.error(cause, number)
-            elif cells[-1] == "X" and cells.count("X") == len(cells) - 1:  # how Logic 2 ends
-                if next(self._rows, None):
-                    raise self.error("the capture has a gap here; export one part of it", number)
-                now = time
-                break
-            elif time - now > widest:
-                widest = time - now
-            if self._twins and any(cells[twin] != cells[column] for twin in self._twins):
-                raise self._own_times(number)
-            if trigger is not None:
-                before, offset = offset, time - clock.read(cells[trigger], number)
-                if rows and abs(offset - before) > 2:
-                    raise self.error("another waveform begins here; export one of them", number)
+    def _timed(self, reader: Cells, column: int, places: list[int]) -> Iterator[Change]:
+        ends = BlankEnds(places)
+        rows = ends.trim(self._with_times(column))
+        if self.volts or self._repeats_levels(column):
+            rows = spread(rows, self._clock, column, self.error)
+        number, cells, now = next(rows)
+        levels, spacing = reader.levels(cells, now, number), Spacing(now)
+        moved, previous = 0, cells[column]  # the channels that changed at a time, and that time
+        yield now, levels
+        for number, cells, time in rows:
             new = reader.levels(cells, time, number)
-            changed = 0 if now is None else new ^ levels
-            moved = moved if cells[column] == previous else 0
+            changed = new ^ levels
+            moved = moved if time == now and cells[column] == previous else 0
             if changed & moved:
                 raise self.error(
                     f"a channel changes twice at {cells[column]}; the times have too few digits",
                     number,
                 )
-            if now is None or changed or number % _HEARTBEAT == 0:
+            if changed or number % _HEARTBEAT == 0:
                 yield time, new
-                edges += 1
+            spacing.add(time, bool(changed))
             now, levels, previous, moved = time, new, cells[column], moved | changed
-            rows += 1
-        if ambiguity := clock.ambiguity():
+        if ambiguity := self._clock.ambiguity():
             raise ambiguity
-        assert now is not None
-        if self.volts and rows >= 2 * edges and 0 < widest * rows <= 3 * (now - first):
-            # Each row is a sample. The rate that an oscilloscope states may be before thinning.
-            self.sample_rate = min(Fraction(NS, widest), self.sample_rate or Fraction(NS))
-        yield now, levels
+        if blank := self._blank + ends.dropped:
+            self.notes.append(f"Left out at the ends, as blank: {counted(blank, 'row')}.")
+        self._take_spacing(spacing, column)
+        yield now if self._end is None else max(now, self._end), levels
+
+    def _repeats_levels(self, column: int) -> bool:
+        """Whether most of the first rows differ only in their time, as samples do."""
+        levels = [row[:column] + row[column + 1 :] for row in self._top]
+        repeats = sum(a == b for a, b in itertools.pairwise(levels))
+        return repeats > _LOOK_AHEAD * 0.75
+
+    def _take_spacing(self, spacing: Spacing, column: int) -> None:
+        if not layout.counts_samples(self._heading.titles[column]):
+            self.digit = self._clock.digit
+        if self.sample_rate and not self.volts:
+            return
+        step = spacing.step(self.digit, bool(self.volts))
+        if self._heading.simulated and spacing.widest_at_edge:
+            step = Fraction(spacing.widest_at_edge)
+        if step:  # the rate that an oscilloscope states may be before thinning
+            self.sample_rate = min(NS / step, self.sample_rate or Fraction(NS))
+
+    def _with_times(self, column: int) -> Iterator[Row]:
+        clock, titles = self._clock, self._heading.titles
+        trigger = titles.index(_TRIGGER) if _TRIGGER in titles else None
+        now, previous, offset = None, "", 0
+        for number, line in self._rows:
+            if (cells := self._cells(line, number)) is None:
+                continue
+            time = clock.read(cells[column], number)
+            if now is not None and time < now:
+                cause = f"time goes back from {previous} to {cells[column]}"
+                raise clock.ambiguity() or self.error(cause, number)
+            if now is not None and cells[-1] == "X" and cells.count("X") == len(cells) - 1:
+                if next(self._rows, None):
+                    raise self.error("the capture has a gap here; export one part of it", number)
+                self._end = time  # this is how Logic 2 ends
+                return
+            if self._twins and any(cells[twin] != cells[column] for twin in self._twins):
+                raise self._own_times(number)
+            if trigger is not None:
+                before, offset = offset, time - clock.read(cells[trigger], number)
+                if now is not None and abs(offset - before) > 2:
+                    raise self.error("another waveform begins here; export one of them", number)
+            now, previous = time, cells[column]
+            yield number, cells, time
 
     def _cells(self, line: str, number: int) -> list[str] | None:
         """A row's cells, or None for a comment, an empty row or a repeat of the header."""
@@ -240,10 +286,14 @@ class CsvCapture(Capture):
             comment = line.lstrip('"').startswith(layout.COMMENT_MARKS) and not timeless
             if comment or not cells or cells == self._header:
                 return None
-        self._check_width(cells, number)
+        if len(cells) != self._width:
+            self._fill(cells, line, number)
         return cells
 
-    def _check_width(self, cells: list[str], number: int) -> None:
+    def _fill(self, cells: list[str], line: str, number: int) -> None:
+        """Give a row back the empty cells at its end, and refuse one of another width."""
+        if self._delimiter != " " and line.count(self._delimiter) >= self._width - 1:
+            cells += [""] * (self._width - len(cells))
         if len(cells) == self._width:
             return
         if len(cells) < self._width:

@@ -4,14 +4,16 @@ A level changes only at the far threshold, so noise between VIL and VIH makes no
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
+
+from ledtwin.captures.formats.flaws import Crossing, Extremes, Flaw
+from ledtwin.captures.formats.slopes import Slopes
 
 _SPIKE = 50  # ns; a shorter excursion is ringing
 _DWELL = 8  # samples that make a level of their own
 _PROGRESS = 0.1  # volts; a line that gains less has settled
 _CLEARLY = 0.2  # volts past a threshold, which is more than noise
-_RISE_FROM, _RISE_TO = 0.3, 0.7  # of the high level, as the I²C specification measures a rise
 
 
 class Input(NamedTuple):
@@ -19,17 +21,10 @@ class Input(NamedTuple):
 
     low: float  # VIL
     high: float  # VIH
-    rise: int | None = None  # the longest, in ns
-
-
-@dataclass
-class Flaw:
-    """The first of its kind, and how many there were. Times are in ns."""
-
-    since: int
-    time: int
-    measured: float  # volts, or the seconds of a rise
-    count: int = 1
+    slope: int | None = None  # the longest rise or fall, in ns
+    least: float = -math.inf  # the absolute maximum ratings
+    most: float = math.inf
+    on_edge: Callable[[Crossing], None] | None = None
 
 
 class Comparator:
@@ -37,16 +32,17 @@ class Comparator:
         self.wanted = wanted
         self.level: int | None = None
         self.moved = False
-        self.lowest, self.highest = math.inf, -math.inf  # until it moves
+        self.extremes = Extremes(wanted.least, wanted.most)
         self.missed: dict[int, Flaw] = {}  # by the level that was not reached
-        self.rises = None if wanted.rise is None else Rises(wanted.rise)
+        self.slopes = None if wanted.slope is None else Slopes(wanted.slope)
+        self._held = self._previous = 0  # the last sample at a level, and the last of all
         self._firm = 0  # samples at this level, since its edge
         self._unsure = 0  # and samples that left it by a little, and came back
         self._hover: Flaw | None = None  # the first of those
         self._stray: _Stray | None = None
 
     def take(self, time: int, volts: float) -> int:
-        low, high, _ = self.wanted
+        low, high = self.wanted[:2]
         if low < volts < high:
             if self._stray is None:
                 self._stray = _Stray(time)
@@ -55,15 +51,18 @@ class Comparator:
         elif (level := int(volts >= high)) != self.level:
             self._end_level()
             self.moved = self.level is not None
+            if self._firm and self.wanted.on_edge:
+                first = self._stray.began if self._stray else time
+                self.wanted.on_edge(Crossing(level, self._held, first, self._previous, time))
             self.level, self._firm, self._stray = level, 1, None
         else:
             if self._stray is not None:
                 self._judge(self._stray, time, whole=self._firm > 0)
             self._firm += 1
-        if not self.moved:
-            self.lowest, self.highest = min(self.lowest, volts), max(self.highest, volts)
-        if self.rises is not None:
-            self.rises.take(time, volts, self.level)
+        self._held, self._previous = self._held if self._stray else time, time
+        self.extremes.take(time, volts)
+        if self.slopes is not None:
+            self.slopes.take(time, volts, self.level)
         return self.level
 
     def finish(self, time: int) -> None:
@@ -76,7 +75,7 @@ class Comparator:
         self._stray = None
         if not whole and not stray.settled(time):
             return  # the capture cuts an edge
-        low, high, _ = self.wanted
+        low, high = self.wanted[:2]
         level, sign = (1, -1) if self.level else (0, 1)
         mean = stray.total / stray.samples
         flaw = Flaw(stray.began, time, sign * mean)
@@ -117,45 +116,3 @@ class _Stray:
 
     def settled(self, time: int) -> bool:
         return self.samples >= _DWELL and time - self._gained > self._gained - self.began
-
-
-class Rises:
-    """Times each rise against the highest level that the line has held so far."""
-
-    def __init__(self, longest: int) -> None:
-        self.slow: Flaw | None = None
-        self.doubtful = False  # the samples left room for a slow one
-        self._longest = longest
-        self._top = 0.0
-        self._samples, self._total = 0, 0.0  # of the present high
-        self._below: int | None = None  # the last sample under the lower mark, in a rise
-        self._first: int | None = None  # the first and last between the marks
-        self._last = 0
-
-    def take(self, time: int, volts: float, level: int) -> None:
-        if level:
-            self._samples += 1
-            self._total += volts
-        elif self._samples:
-            if self._samples >= _DWELL or not self._top:
-                self._top = max(self._top, self._total / self._samples)
-            self._samples, self._total = 0, 0.0
-        if volts < _RISE_FROM * self._top and not level:
-            self._below, self._first = time, None
-        elif self._below is None:
-            return
-        elif volts < _RISE_TO * self._top:
-            self._last = time
-            self._first = time if self._first is None else self._first
-        else:
-            self._judge(self._below, time)
-            self._below = None
-
-    def _judge(self, below: int, above: int) -> None:
-        since, until = (0, 0) if self._first is None else (self._first, self._last)
-        if until - since <= self._longest:
-            self.doubtful |= above - below > self._longest
-        elif self.slow:
-            self.slow.count += 1
-        else:  # each mark was passed somewhere between two samples
-            self.slow = Flaw(since, above, (until + above - since - below) / 2e9)

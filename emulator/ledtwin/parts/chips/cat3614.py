@@ -2,6 +2,7 @@
 
 import math
 
+from ledtwin.parts.misuse import PinRating
 from ledtwin.parts.model import Mode, Part, Power, Window
 from ledtwin.parts.timing import EZDimTiming, Limit
 
@@ -22,6 +23,7 @@ PART = Part(
         shuts_down=Window(200e-6, 1.5e-3, 1.5e-3),
     ),
     input_levels=(0.4, 1.3),
+    pin_rating=PinRating(least=None, over_supply=0.7),
     power=Power(
         supply=(3.0, 5.5),
         total_current=124,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ledtwin.parts.misuse import Misuse, Rating, Reviewer, Write
+from ledtwin.parts.misuse import Misuse, PinRating, Rating, Reviewer, Write
 from ledtwin.parts.model import (
     Field,
     FullLoad,
@@ -89,6 +89,7 @@ PART = Part(
     ratings=(Rating("continuous-current", MAIN + SUB, _CONTINUOUS, 0.5),),
     enabled_sinks=lambda registers: by_bit(MAIN + SUB, registers[0]),
     input_levels=(0.4, 1.6),
+    pin_rating=PinRating(least=-0.3, over_supply=0.3),
     power=Power(
         supply=(3.0, 5.5),
         total_current=434,

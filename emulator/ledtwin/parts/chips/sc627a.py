@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from ledtwin.parts.misuse import DarkFade, Misuse, Rating, Reviewer, Write
+from ledtwin.parts.misuse import DarkFade, Misuse, PinRating, Rating, Reviewer, Write
 from ledtwin.parts.model import (
     Field,
     FullLoad,
@@ -132,6 +132,7 @@ PART = Part(
     ),
     enabled_sinks=_enabled_sinks,
     input_levels=(0.4, 1.6),
+    pin_rating=PinRating(least=-0.3, over_supply=0.3),
     power=Power(
         supply=(3.0, 5.5),
         total_current=800,

@@ -1,5 +1,6 @@
 """Semtech SC656."""
 
+from ledtwin.parts.misuse import PinRating
 from ledtwin.parts.model import Mode, Option, Options, Part, Power, Window
 from ledtwin.parts.timing import Limit, PWMTiming
 
@@ -37,6 +38,7 @@ PART = Part(
     pwm={"ENM": _PWM, "ENS": _PWM},
     grounded=lambda options: {} if options["bank"] else {"ENS": "bank=0 leaves no sub bank"},
     input_levels=(0.4, 1.4),
+    pin_rating=PinRating(least=-0.3, over_supply=0.3),
     power=Power(
         supply=(2.9, 5.5),
         total_current=175,

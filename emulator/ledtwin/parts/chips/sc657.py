@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from ledtwin.parts.misuse import DarkFade, Misuse, Reviewer, Write
+from ledtwin.parts.misuse import DarkFade, Misuse, PinRating, Reviewer, Write
 from ledtwin.parts.model import Field, Load, Mode, Part, Power, Register, Window, by_bit, in_order
 from ledtwin.parts.timing import Limit, SemPulseTiming
 from ledtwin.units import quantity
@@ -126,6 +126,7 @@ PART = Part(
     reviewer=_Reviewer,
     enabled_sinks=lambda registers: by_bit(SINKS, registers[_ENABLE]),
     input_levels=(0.4, 1.6),
+    pin_rating=PinRating(least=-0.3, over_supply=0.3, borrowed="SC656"),
     power=Power(
         supply=(2.9, 5.5),
         total_current=125,
