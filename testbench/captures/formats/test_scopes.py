@@ -45,8 +45,9 @@ def test_counts_of_0_and_1_are_not_levels(saved):
     assert load(path, ["CH1"])[1] == [(0, 0), (301_000, 1), (302_000, 1)]
 
 
-def test_many_blank_rows_may_come_first(saved):
-    blank = "".join(f"{n - 3000}e-6,,\n" for n in range(3000))
+@pytest.mark.parametrize("row", ["{}e-6,,\n", '"{}e-6","",""\n'])
+def test_many_blank_rows_may_come_first(saved, row):
+    blank = "".join(row.format(n - 3000) for n in range(3000))
     assert load(saved(SALEAE.replace("\n", "\n" + blank, 1)))[1] == CHANGES
 
 

@@ -77,7 +77,7 @@ def _translates(second: list[str], first: list[str]) -> bool:
 
 def is_bare_time(line: str) -> bool:
     """Whether a line is a number followed only by empty cells."""
-    return bool(_BARE_TIME.fullmatch(line))
+    return bool(_BARE_TIME.fullmatch(line.replace('"', "")))
 
 
 def split(line: str, delimiter: str) -> list[str]:
