@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ledtwin.checker.buses.cuts import CUT_ADDRESS
 from ledtwin.checker.buses.ezdim import SHUTDOWN_FLASH
 from ledtwin.checker.buses.i2c import CONTENTION, READ_PROBE
 from ledtwin.checker.buses.sempulse import LONE_ADDRESS, OVERFLOW
@@ -35,6 +36,7 @@ JUNCTION = "TJ"
 LDO_HEADROOM = "ldo-headroom"
 UNUSED_PIN = "unused-pin"
 INPUT_LOW, INPUT_HIGH, RISE_TIME = "VIL", "VIH", "tr"
+FALL_TIME, PIN_VOLTAGE, UNSURE_CLOCK = "tf", "pin-voltage", "unsure-clock"
 
 
 def _rules() -> dict[str, Severity]:
@@ -47,6 +49,7 @@ def _rules() -> dict[str, Severity]:
         *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
         UNACKNOWLEDGED,
         STACK_OVERFLOW,
+        *(CUT_ADDRESS, FALL_TIME, PIN_VOLTAGE, UNSURE_CLOCK),
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]
