@@ -110,9 +110,6 @@ def test_it_does_not_pass_in_silence(make_bench, bug):
     bench.close()
     rules = {found.rule for found in bench.violations}
     if isinstance(shown, str):
-        assert (rules, shown in lighting(bench._core.board, bench._core.trace, part)) == (
-            set(),
-            True,
-        )
+        assert (rules, shown in lighting(bench[part])) == (set(), True)
     else:
         assert rules == shown

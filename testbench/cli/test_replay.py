@@ -33,6 +33,14 @@ def test_a_mismatch_gives_status_1_and_a_terminal_a_progress_bar(tmp_path, capsy
     assert "100%" in errors
 
 
+def test_a_flash_that_outlasts_the_capture_is_not_judged(tmp_path, capsys):
+    path = save(tmp_path, [*IDLE, *write(0x37, 2, 0x0F), (3, 100_000_000)])
+    assert main(["replay", str(path), "--chip=sc627a", "--pin=FLEN=1", "--promote=ratings"]) == 0
+    output = capsys.readouterr().out
+    assert "sc627a lit FL for 100 ms, at up to 700 mA; never BL1" in output
+    assert "reason given at the top: flash-length, continuous-current." in output
+
+
 def test_a_broken_limit_gives_status_1(tmp_path, capsys):
     steps = [(0, 2_000_000), (1, 20_000), *pulses(2, 1000), (0, 300_000), (1, 50_000)]
     path = save(tmp_path, steps, ["EN/DIM"])

@@ -5,8 +5,7 @@ import warnings
 from ledtwin.bench.backing import RecordedBoard
 from ledtwin.errors import Named
 from ledtwin.parts.model import STATE_BITS, decode_state
-from ledtwin.sim.board import Board, Kind
-from ledtwin.sim.trace import Trace
+from ledtwin.sim.board import Kind
 from ledtwin.units import quantity
 
 
@@ -84,12 +83,13 @@ def summary(chip: Outputs) -> str:
     return (", ".join(on) or "every output off") + (f" ({', '.join(notes)})" if notes else "")
 
 
-def lighting(board: Board, trace: Trace, name: str) -> str:
+def lighting(chip: Outputs) -> str:
     """Say how brightly and for how long each of a chip's sinks has been lit."""
+    name, end, sinks = chip._chip.name, chip._trace.end, chip._channels["sink"]  # noqa: SLF001
     groups: dict[str, list[str]] = {}
     dark = []
-    for number, channel in board.outputs(name, "sink").items():
-        peak, lit = trace.series[number].totals(trace.end)
+    for channel, series in sinks:
+        peak, lit = series.totals(end)
         if ma := channel.scale(peak):
             how = f"for {quantity(float(f'{lit / 1e9:.3g}'))}, at up to {ma:.4g} mA"
             groups.setdefault(how, []).append(channel.name)
@@ -97,7 +97,7 @@ def lighting(board: Board, trace: Trace, name: str) -> str:
             dark.append(channel.name)
     if not groups:
         return f"{name} never lit anything"
-    told = [f"{', '.join(sinks)} {how}" for how, sinks in groups.items()]
+    told = [f"{', '.join(names)} {how}" for how, names in groups.items()]
     if dark:
         told.append(f"never {', '.join(dark)}")
     return f"{name} lit {'; '.join(told)}"

@@ -26,7 +26,7 @@ from ledtwin.captures.spool import Spool
 from ledtwin.captures.undecoded import Survey
 from ledtwin.checker import Checker
 from ledtwin.checker.buses.transfers import I2CTransfer, Transfer
-from ledtwin.checker.rules import check_rules
+from ledtwin.checker.rules import check_rules, promoted_rules
 from ledtwin.parts.chip import ChipLike, as_chip
 from ledtwin.parts.timing import Limit
 from ledtwin.sim.board import IDLE, Board
@@ -61,7 +61,7 @@ def replay(
         pins: Pin to channel, or to "high" or "low", where the names do not match by themselves.
         sample_rate: In hertz, or as in "24 MHz", where the file does not state it.
         waive: Rules to ignore.
-        promote: Warnings to treat as errors, or True for all.
+        promote: Warnings to treat as errors: "ratings" for what can damage a part, True for all.
         simulator: "icarus" or "verilator". "auto" takes Verilator for a long capture, if it can.
         progress: Is told "reading" and then "playing", with the share that is done.
     """
@@ -69,7 +69,7 @@ def replay(
         raise ValueError('name the chip to play the capture into, as in replay(path, "sc627a")')
     progress = progress or (lambda stage, share: None)
     board, waived = Board(chips, corner), check_rules(waive)
-    promoted = promote if isinstance(promote, bool) else check_rules(promote)
+    promoted = promoted_rules(promote)
     check_simulator(simulator)
     rate = None if sample_rate is None else parse_rate(str(sample_rate))
     if sample_rate is not None and rate is None:
@@ -121,6 +121,7 @@ def replay(
         each for each in unproven(checker.close + doubts.close, violations) if each not in coarse
     ]
     unjudged = [limit.rule for limit in coarse + close] + [rule for rule, _ in analogue.doubts]
+    unjudged += [rule for _, rule in checker.unjudged_loads]
     return Replay(
         path=Path(path),
         pins={board.line_names[bit]: channel for bit, channel in wiring.channels.items()},
@@ -136,6 +137,10 @@ def replay(
             *analogue.notes,
             *capture.notes,
             *ends.notes,
+            *(
+                f"The capture ends with {name} above the rating of {rule}, too soon to judge that."
+                for name, rule in checker.unjudged_loads
+            ),
             *_address_notes(board, transfers),
             *_loss_notes(board, lines, checker.spikes),
             *_sampling_notes(spool, coarse, close),

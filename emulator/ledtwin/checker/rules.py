@@ -46,10 +46,8 @@ def _rules() -> dict[str, Severity]:
         *(SHIFTED_ADDRESS, DISABLED, READ_PROBE, OVERFLOW, LONE_ADDRESS, SHUTDOWN_FLASH),
         *(REGISTER_ACCESS, FLOATING, UNWIRED, UNUSED_FAULT, REAL_SLEEP, REAL_TIME, LOST_EDGES),
         *(NO_LED, SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, LDO_HEADROOM, UNUSED_PIN),
-        *(INPUT_LOW, INPUT_HIGH, RISE_TIME),
-        UNACKNOWLEDGED,
-        STACK_OVERFLOW,
-        *(CUT_ADDRESS, FALL_TIME, PIN_VOLTAGE, UNSURE_CLOCK),
+        *(INPUT_LOW, INPUT_HIGH, RISE_TIME, FALL_TIME, PIN_VOLTAGE, UNSURE_CLOCK),
+        *(UNACKNOWLEDGED, CUT_ADDRESS, STACK_OVERFLOW),
     ]
     for part in PARTS.values():
         warnings += [*part.reviewer.RULES, *(rating.rule for rating in part.ratings)]
@@ -67,7 +65,7 @@ def _rules() -> dict[str, Severity]:
 RULES = _rules()
 # The warnings of what can damage a part.
 RATINGS = {
-    *(SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION),
+    *(SUPPLY, TOTAL_CURRENT, OUTPUT, AMBIENT, JUNCTION, PIN_VOLTAGE),
     *(rating.rule for part in PARTS.values() for rating in part.ratings),
 }
 _GROUPS = {"all": set(RULES), "ratings": RATINGS}

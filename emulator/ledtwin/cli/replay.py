@@ -10,9 +10,10 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from ledtwin.bench.outputs import lighting
 from ledtwin.captures.replay import Replay, replay
 from ledtwin.captures.result import check_not_capture, verdict
-from ledtwin.checker.rules import PIN_VOLTAGE
+from ledtwin.checker.rules import RATINGS
 from ledtwin.cli import _rules
 from ledtwin.cli._pairs import parse_pairs
 from ledtwin.parts.chip import parse_chip
@@ -104,6 +105,7 @@ def _describe(result: Replay, most: int | None) -> Iterator[str]:
     yield from _some(ours, most, "")
     for name, chip in result.chips.items():
         yield ""
+        yield lighting(chip)
         yield f"{name} at the end"
         yield "  " + ", ".join(f"{sink} {ma:.4g} mA" for sink, ma in chip.currents.items())
         if chip.voltages:
@@ -113,11 +115,11 @@ def _describe(result: Replay, most: int | None) -> Iterator[str]:
     yield ""
     yield from (f"{found.severity}: {found}" for found in result.violations)
     yield from _some(result.mismatches, most, "mismatch: ")
-    timed = [rule for rule in result.unjudged if rule != PIN_VOLTAGE]
+    timed = [rule for rule in result.unjudged if rule not in RATINGS]
     if timed and any(transfer.chip for transfer in result.transfers):
         yield f"Not judged, for want of finer samples: {', '.join(timed)}."
-    if PIN_VOLTAGE in result.unjudged:
-        yield f"Not judged, for the reason given at the top: {PIN_VOLTAGE}."
+    if ratings := [rule for rule in result.unjudged if rule in RATINGS]:
+        yield f"Not judged, for the reason given at the top: {', '.join(ratings)}."
 
 
 def _some(items: Sequence[object], most: int | None, label: str) -> Iterator[str]:

@@ -156,7 +156,7 @@ def _summarise(bench: Bench, remarks: list[str], fate: str) -> int:
         _say(f"and {len(violations) - SHOWN} more; --report lists them")
     core = core_of(bench)
     for name, chip in bench.chips.items():
-        _say(lighting(core.board, core.trace, name))
+        _say(lighting(chip))
         _say(f"{name} ends with {summary(chip)}")
     for name, rule in core.checker.unjudged_loads:
         _say(f"not judged: {name} was above the rating of {rule} as the run ended")

@@ -40,10 +40,9 @@ def keep(bench: BaseBench, folder: Path, test: str, cause: str) -> str:
         printed = list(core_of(bench).printed)[-SHOWN:]
         lines += map(str, sorted(transfers[-SHOWN:] + printed, key=lambda each: each.time))
         lines += [f"{found.severity}: {found}" for found in bench.violations[-SHOWN:]]
-        core = core_of(bench)
-        lines += [lighting(core.board, core.trace, name) for name in bench.chips]
+        lines += map(lighting, bench.chips.values())
         lines += [f"{name} ends with {summary(chip)}" for name, chip in bench.chips.items()]
-        lines += dict.fromkeys(line for advise in core.advisers for line in advise())
+        lines += dict.fromkeys(line for advise in core_of(bench).advisers for line in advise())
         lines.append(_write("waveform", folder / f"{stem}.vcd", bench.save_waves))
         report = partial(_report, bench, f"Failed: {test}: {cause[:200]}")
         lines.append(_write("report", folder / f"{stem}.html", report))

@@ -79,13 +79,13 @@ def test_the_summary_counts_changes_that_the_history_has_dropped(make_bench, mon
     monkeypatch.setattr("ledtwin.sim.trace.OUTPUT_CHANGES_KEPT", 10)
     bench = make_bench("sc627a")
     core, host = bench._core, bench.host
-    assert lighting(core.board, core.trace, "sc627a") == "sc627a never lit anything"
+    assert lighting(bench["sc627a"]) == "sc627a never lit anything"
     host.pin("EN").play([(1, 1e-3)])
     for code, flashes in ((7, 1), (2, 49)):  # 500 mA, and then 50 mA
         host.i2c.write(0x37, bytes([2, code]))
         host.pin("FLEN").play([(1, 0.01), (0, 0.01)] * flashes)
     assert core.trace.start > 0
-    assert "lit FL for 500 ms, at up to 500 mA;" in lighting(core.board, core.trace, "sc627a")
+    assert "lit FL for 500 ms, at up to 500 mA;" in lighting(bench["sc627a"])
 
 
 PYTHON = """\
