@@ -118,7 +118,7 @@ def test_traffic_for_other_addresses_is_not_blamed(bench):
     bench.host.pin("EN").set(1)
     exchange(bench, Bus(low=500, high=500, start_hold=400, stop_setup=400, free=500), 0xA0)
     bench.play(Bus().waveform([0xA0, 9, 0xFF, 0xFF]))
-    assert rules(bench) == []
+    assert {(found.rule, found.chip) for found in bench.violations} == {("unacknowledged", None)}
     assert {(transfer.address, transfer.chip) for transfer in bench.transfers} == {(0x50, None)}
 
 

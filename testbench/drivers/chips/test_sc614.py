@@ -175,8 +175,8 @@ def test_with_en_tied_a_software_reset_stands_in_for_it(chip, host, light):
     assert registers(chip) == RESET
 
 
-def test_a_missing_chip_is_reported_by_enable(host):
-    with pytest.raises(NackError, match="0x71"):
+def test_a_missing_chip_is_reported_by_enable(bench, host):
+    with bench.expect("unacknowledged"), pytest.raises(NackError, match="0x71"):
         SC614(host, address=0x71).enable()
 
 

@@ -19,4 +19,4 @@ def test_a_driver_runs_on_the_emulated_device(run, bench):
     assert bench["sc627a"].currents["BL1"] == 12
     (lit, ma), (dark, _) = bench["sc627a"].history("FL")
     assert (ma, round(dark - lit, 3)) == (500, 0.1)
-    assert bench.violations == []
+    assert [(it.rule, it.measured) for it in bench.violations] == [("unacknowledged", 0x38)]

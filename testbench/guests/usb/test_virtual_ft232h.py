@@ -189,7 +189,7 @@ def test_pyftdis_own_controller_meets_the_i2c_table(bench, frequency):
         chip = i2c.get_port(0x37)
         chip.write_to(0x00, b"\x15")
         assert chip.read_from(0x00, 1) == b"\x15"
-        with pytest.raises(I2cNackError):
+        with bench.expect("unacknowledged"), pytest.raises(I2cNackError):
             i2c.get_port(0x36).write(b"\0")
     assert bench["sc627a"].registers[0x00] == 0x15
     assert min(periods(bench, "SCL")) == pytest.approx(1e9 / frequency, abs=1)
