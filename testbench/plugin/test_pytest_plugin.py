@@ -153,3 +153,18 @@ def test_the_plugin_loads_by_name_where_nothing_loads_by_itself(run, monkeypatch
         """
     run(test).assert_outcomes(errors=1)
     run(test, "-p", "ledtwin.pytest_plugin").assert_outcomes(passed=1)
+
+
+def test_a_timeout_at_an_instruction_with_no_line_is_reported(pytester):
+    """Python gives some loops' last jump no line, and a signal's handler may raise there."""
+    pytester.makepyfile("""
+        import signal, pytest
+
+        def test_it():
+            signal.signal(signal.SIGALRM, lambda *_: pytest.fail("too slow"))
+            signal.setitimer(signal.ITIMER_REAL, 0.01)
+            for number in range(10**12):
+                if number:
+                    number += 1
+    """)
+    pytester.runpytest_subprocess().assert_outcomes(failed=1)

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
+from types import TracebackType
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -194,10 +195,30 @@ def pytest_make_collect_report() -> Generator[None, pytest.CollectReport, pytest
     return report
 
 
+def _fill_in_lines(error: BaseException | None) -> None:
+    """Give every entry of a traceback a line number, as pytest cannot report one without.
+
+    Python gives the last jump of some loops no line. A timeout's signal can strike there, and a
+    test that hangs spends nearly all its time in our loops.
+    """
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        entry = error.__traceback__
+        while entry is not None and (inner := entry.tb_next) is not None:
+            line: int | None = inner.tb_lineno
+            if line is None:
+                line = inner.tb_frame.f_code.co_firstlineno
+                entry.tb_next = TracebackType(inner.tb_next, inner.tb_frame, inner.tb_lasti, line)
+            entry = entry.tb_next
+        error = error.__cause__ or error.__context__
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item, call: pytest.CallInfo[None]
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    _fill_in_lines(call.excinfo.value if call.excinfo else None)
     report = yield
     if benches := item.stash.get(_BENCHES, []):
         from ledtwin.plugin import post_mortem

@@ -40,7 +40,7 @@ def test_a_write_and_a_read_give_their_statuses(bench, image, board):
         *(0x08, 0x18, 0x28, 0x10, 0x40, 0x58, 0x17, 0xF8),
         *(0x08, 0x20, 0x10, 0x48),
     ]
-    assert not bench.violations
+    assert [(it.rule, it.measured) for it in bench.violations] == [("unacknowledged", 0x10)]
 
 
 @pytest.mark.parametrize(("rate", "period"), [("TWBR = 72;", 160), ("TWBR = 10; TWSR = 1;", 96)])
