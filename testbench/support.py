@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from ledtwin.sim import icarus
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -21,7 +23,9 @@ def missing(tool):
 
 
 def need(tool):
-    """The path of a system tool."""
+    """The path of a system tool. Icarus is the one that a bench uses, which may be off the path."""
+    if tool in ("iverilog", "vvp"):
+        return str(icarus.find().with_name(tool))
     return shutil.which(tool, path=f"{os.environ['PATH']}:/usr/sbin:/sbin") or missing(tool)
 
 

@@ -23,7 +23,9 @@ def test_transfers_equal_sigroks_and_our_chips_stay_silent(name, addresses):
     assert len(result.transfers) == addresses
     assert summary(result.transfers) == sigrok_transfers(path)
     assert not any(any(transfer._pulls) for transfer in result.transfers)
-    assert (result.violations, result.mismatches, result.ok) == ([], [], True)
+    lost = [("unacknowledged", 0x21, 3)] if name == "tca6408a" else []  # as sigrok shows too
+    assert [(found.rule, found.measured, found.count) for found in result.violations] == lost
+    assert (result.mismatches, result.ok) == ([], True)
 
 
 @pytest.mark.slow

@@ -62,8 +62,10 @@ def busy_board(make_bench, seed, **options):
 @pytest.mark.parametrize("clock", ["skip", "free"])
 def test_a_board_of_several_chips_has_the_history_that_icarus_gives(make_bench, clock):
     for seed in range(8):
-        reference = busy_board(make_bench, seed, simulator="icarus")
-        assert busy_board(make_bench, seed, simulator="verilator", clock=clock) == reference
+        both = {"simulator": "icarus"}, {"simulator": "verilator", "clock": clock}
+        # Both are run from one line, since the messages name their callers.
+        reference, compiled = (busy_board(make_bench, seed, **options) for options in both)
+        assert compiled == reference
 
 
 def test_it_starts_no_process_and_no_thread():
